@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from asyncglob.search.search import Search
     from asyncglob_adapters.command import Command
     from asyncglob_adapters.dask import Dask
-    from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
     from asyncglob_adapters.file_queue import FileQueue
     from asyncglob_adapters.http import Http
     from asyncglob_adapters.simulator import Job, Simulator
+    from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 
 __version__ = "0.1.0"
 
@@ -44,7 +44,7 @@ _HOMES = {
     "asyncglob.search.search": ("Search",),
     "asyncglob_adapters.command": ("Command",),
     "asyncglob_adapters.dask": ("Dask",),
-    "asyncglob_adapters.errors": ("SetupError", "SimulatorError", "SimulatorOutage"),
+    "asyncglob_base.errors": ("SetupError", "SimulatorError", "SimulatorOutage"),
     "asyncglob_adapters.file_queue": ("FileQueue",),
     "asyncglob_adapters.http": ("Http",),
     "asyncglob_adapters.simulator": ("Job", "Simulator"),

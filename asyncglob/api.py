@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import anyio
 
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 if TYPE_CHECKING:
     from asyncglob.engine.run import Run
@@ -73,7 +73,7 @@ async def start(objective: Any, space: Any, **arguments: Unpack[Arguments]) -> A
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """The result so far of the run in `folder`, live or ended."""
-    from asyncglob.engine.stored import read_run
+    from asyncglob.engine.journal.stored import read_run
 
     return read_run(folder).result
 

@@ -5,9 +5,9 @@ import random
 import time
 from typing import NamedTuple
 
-from asyncglob_adapters.durations import Duration, describe_seconds, to_seconds
-from asyncglob_adapters.errors import SimulatorOutage
-from asyncglob_adapters.log import get_logger
+from asyncglob_base.errors import SimulatorOutage
+from asyncglob_base.formats.durations import Duration, describe_seconds, to_seconds
+from asyncglob_base.log import get_logger
 
 FIRST_CONTACT_SECONDS = 30.0
 """An address that has never answered is more likely mistyped than down, so by default it gets only this."""

@@ -5,9 +5,9 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from asyncglob_adapters.errors import SimulatorError
-from asyncglob_adapters.numbers import read_number
 from asyncglob_adapters.simulator import Outputs
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.formats.numbers import read_number
 
 MAX_REPLY_BYTES = 16 * 2**20
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
-Value = float | int | str | bool
+from asyncglob_base.values import Value
+
 Outputs = Mapping[str, Any]
 
 

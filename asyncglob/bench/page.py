@@ -8,7 +8,7 @@ from typing import Any
 from asyncglob.bench import curves
 from asyncglob.bench.comparison import Entry
 from asyncglob.bench.tables import by_suite, overview, suite_table
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 try:
     import jinja2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pydantic
 
 from asyncglob.bench.tally import Attempt
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 _HEADER = b'{"format": "asyncglob-bench", "version": 1}'
 

@@ -9,7 +9,7 @@ from asyncglob.bench.case import Suite
 from asyncglob.bench.names import expand
 from asyncglob.bench.problems.instances import read_instances
 from asyncglob.bench.suites import GROUPS, SUITES, load_suite
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 MAX_CAP = 10_000_000
 

@@ -12,7 +12,7 @@ from asyncglob.bench.peers.catalogue import PEERS, run_peer
 from asyncglob.bench.runner import make_search, run_method
 from asyncglob.bench.tally import Attempt
 from asyncglob.search.catalogue import METHODS, describe, resolve
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 
 class OwnSolver:

@@ -7,7 +7,7 @@ import numpy as np
 from asyncglob.bench.case import Suite, solver_seed
 from asyncglob.bench.problems import coco, constrained, dixon_szego, gkls, grishagin, morse
 from asyncglob.bench.problems.instances import Instances, digest
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 GENERATED = 100
 

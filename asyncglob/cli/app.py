@@ -8,7 +8,7 @@ import typer
 
 from asyncglob import __version__
 from asyncglob.cli.streams import guarded_streams, note, showing_warnings
-from asyncglob_adapters.errors import SetupError, SimulatorOutage
+from asyncglob_base.errors import SetupError, SimulatorOutage
 
 COMMANDS = {
     "init": "Write a starter study from a deck's placeholders.",

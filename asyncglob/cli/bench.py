@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from asyncglob.cli.streams import note, show
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 if TYPE_CHECKING:
     from asyncglob.bench.comparison import Entry

@@ -13,11 +13,11 @@ from asyncglob.problem.outputs import Answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.study.document import spell
 from asyncglob_adapters.command.inspection import Inspection
-from asyncglob_adapters.command.readers import Reading
-from asyncglob_adapters.command.suggestions import Suggestion
-from asyncglob_adapters.errors import SimulatorError
+from asyncglob_adapters.command.reading.readers import Reading
+from asyncglob_adapters.command.reading.suggestions import Suggestion
 from asyncglob_adapters.simulator import Job
-from asyncglob_adapters.text import describe_size
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.formats.text import describe_size
 
 DECK_LINES = 60
 """A longer deck is cut down to the lines that hold a value."""

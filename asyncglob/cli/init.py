@@ -13,7 +13,7 @@ import typer
 from asyncglob.cli.run import default_budget
 from asyncglob.cli.streams import show
 from asyncglob.study.document import spell
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 _TEMPLATE_ENDINGS = (".tmpl", ".template", ".tpl")
 # Only where the ending leaves little doubt: .inp or .in could be for any of a dozen solvers.
@@ -95,7 +95,7 @@ def command(
 
 
 def _placeholders(decks: list[Path], delimiters: str | None) -> list[str]:
-    from asyncglob_adapters.command.placeholders import deck_placeholders
+    from asyncglob_adapters.command.filling.placeholders import deck_placeholders
 
     names = [name for deck in decks for name in deck_placeholders(deck, delimiters)]
     if not names:

@@ -9,7 +9,7 @@ from typing import Any
 
 from asyncglob.study.source import KeyPath, Source
 from asyncglob.study.study import Study
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 _OUTPUT = "'mass=total mass:', a name and the text that stands before the number"
 _VARIABLES = "x=-5:5, c=0.1:4:log, n=2:15:int, gap=1:3:step=0.25, metal=steel,brass or load=500"

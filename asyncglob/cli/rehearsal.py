@@ -19,11 +19,11 @@ from asyncglob.engine.jobs import make_job
 from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.search.earlier import read_starts
 from asyncglob.study.study import Study
+from asyncglob_adapters.command.filling.placeholders import spell
 from asyncglob_adapters.command.inspection import inspect_trial
-from asyncglob_adapters.command.placeholders import spell
-from asyncglob_adapters.durations import describe_seconds
-from asyncglob_adapters.errors import SetupError, SimulatorError
 from asyncglob_adapters.simulator import Adapter, Job, RunContext
+from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.formats.durations import describe_seconds
 
 
 def rehearse(study: Study, at: list[str], keep: bool, remote: bool) -> bool:

@@ -9,7 +9,7 @@ import typer
 
 from asyncglob.cli.run_folder import RunFolder, open_run
 from asyncglob.cli.streams import note, show
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 
 def command(

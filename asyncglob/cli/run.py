@@ -7,8 +7,8 @@ import typer
 
 from asyncglob.cli.signals import leaving_at_once
 from asyncglob.cli.streams import note
-from asyncglob_adapters.durations import to_seconds
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.durations import to_seconds
 
 if TYPE_CHECKING:
     from asyncglob.study.study import Study

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from asyncglob.engine.stored import JOURNAL, StoredRun, read_run
+from asyncglob.engine.journal.stored import JOURNAL, StoredRun, read_run
 
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder, or its study.")]
 

@@ -13,7 +13,7 @@ from typing import NoReturn, TypeVar
 import anyio
 import typer
 
-from asyncglob_adapters.background import in_background
+from asyncglob_base.processes.background import in_background
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SHOW_CURSOR = b"\x1b[?25h\n"

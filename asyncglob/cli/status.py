@@ -8,9 +8,9 @@ import typer
 
 from asyncglob.cli.run_folder import RunFolder, open_run
 from asyncglob.cli.streams import show
-from asyncglob.engine.stored import StoredRun
+from asyncglob.engine.journal.stored import StoredRun
 from asyncglob.report.summary import as_json, print_summary
-from asyncglob_adapters.durations import describe_seconds
+from asyncglob_base.formats.durations import describe_seconds
 
 
 def command(

@@ -11,12 +11,12 @@ import anyio
 from asyncglob.api import start
 from asyncglob.cli.signals import Signals, leave
 from asyncglob.cli.streams import note
+from asyncglob.engine.journal.stored import JOURNAL
 from asyncglob.engine.run import Run
-from asyncglob.engine.stored import JOURNAL
 from asyncglob.problem.result import Result
 from asyncglob.report.summary import as_json, print_summary
 from asyncglob.study.study import Study
-from asyncglob_adapters.background import in_background
+from asyncglob_base.processes.background import in_background
 
 _ADVICE = {
     "interrupted": "The same command goes on.",

@@ -8,8 +8,8 @@ import typer
 
 from asyncglob.cli.signals import until_signal
 from asyncglob.cli.streams import note
-from asyncglob_adapters.durations import to_seconds
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.durations import to_seconds
 
 
 def command(

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import anyio
 
-from asyncglob.engine.journal import is_disk_full
+from asyncglob.engine.journal.writer import is_disk_full
 from asyncglob.engine.stops import Stop
-from asyncglob_adapters.errors import SimulatorOutage
+from asyncglob_base.errors import SimulatorOutage
 
 
 class Control:

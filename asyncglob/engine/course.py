@@ -6,26 +6,26 @@ from typing import Literal
 
 import anyio
 
-from asyncglob.engine import entries
 from asyncglob.engine.collector import Collector
 from asyncglob.engine.control import Control
 from asyncglob.engine.dispatcher import Dispatcher
 from asyncglob.engine.evaluation import Evaluator
-from asyncglob.engine.events import Events
-from asyncglob.engine.folders import TRIALS, Folders
 from asyncglob.engine.jobs import sample
-from asyncglob.engine.journal import Journal
+from asyncglob.engine.journal import entries
+from asyncglob.engine.journal.events import Events
+from asyncglob.engine.journal.folders import TRIALS, Folders
+from asyncglob.engine.journal.stored import stored_result
+from asyncglob.engine.journal.writer import Journal
 from asyncglob.engine.objective import Function
 from asyncglob.engine.preparation import Preparation
 from asyncglob.engine.settings import Settings
 from asyncglob.engine.stops import Stop, cause
-from asyncglob.engine.stored import stored_result
 from asyncglob.problem.problem import Problem
 from asyncglob.problem.result import Result
 from asyncglob.problem.trial import Trial
 from asyncglob.search.state import SearchState
-from asyncglob_adapters.errors import SetupError
 from asyncglob_adapters.simulator import Adapter, RunContext
+from asyncglob_base.errors import SetupError
 
 
 class Course:

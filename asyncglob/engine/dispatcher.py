@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import anyio
 
-from asyncglob.engine import entries
 from asyncglob.engine.control import Control
 from asyncglob.engine.evaluation import Evaluator, Report
+from asyncglob.engine.journal import entries
 from asyncglob.engine.stops import Stop, StopRules
 from asyncglob.engine.subproblems import Subproblems
 from asyncglob.problem.trial import Trial

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import anyio
 
-from asyncglob.engine import entries
-from asyncglob.engine.events import Events
-from asyncglob.engine.folders import TRIALS
 from asyncglob.engine.jobs import make_job
-from asyncglob.engine.journal import Journal
+from asyncglob.engine.journal import entries
+from asyncglob.engine.journal.events import Events
+from asyncglob.engine.journal.folders import TRIALS
+from asyncglob.engine.journal.writer import Journal
 from asyncglob.engine.objective import timed_out
 from asyncglob.engine.settings import Settings
 from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
 from asyncglob.search.state import Pending
-from asyncglob_adapters.errors import SimulatorError
 from asyncglob_adapters.simulator import Adapter, Job
+from asyncglob_base.errors import SimulatorError
 
 MAX_LOG = 4000
 MAX_ERROR = 1000

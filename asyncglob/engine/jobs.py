@@ -6,8 +6,9 @@ from pathlib import Path
 
 from asyncglob.problem.expression import UndefinedError
 from asyncglob.problem.problem import Problem
-from asyncglob_adapters.errors import SimulatorError
-from asyncglob_adapters.simulator import Job, Value
+from asyncglob_adapters.simulator import Job
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.values import Value
 
 
 def make_job(

@@ -6,10 +6,10 @@ from typing import Any
 
 import anyio
 
-from asyncglob_adapters.durations import describe_seconds
-from asyncglob_adapters.errors import SetupError, SimulatorError
 from asyncglob_adapters.simulator import Adapter, Job, Simulator
-from asyncglob_adapters.threads import unlimited_threads
+from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.formats.durations import describe_seconds
+from asyncglob_base.processes.threads import unlimited_threads
 
 
 def timed_out(seconds: float | None) -> str:
@@ -70,7 +70,7 @@ def as_adapter(objective: Any, processes: bool = False) -> Adapter:
     elif _is_async(objective):
         adapter = AsyncFunction(objective)
     elif processes:
-        from asyncglob_adapters.processes_pool import Processes
+        from asyncglob_adapters.pool.adapter import Processes
 
         return Processes(objective)
     else:

@@ -4,20 +4,20 @@ import os
 import secrets
 from collections.abc import Callable
 
-from asyncglob.engine import entries
-from asyncglob.engine.events import Events
-from asyncglob.engine.journal import Journal
-from asyncglob.engine.known_table import read_known_table
-from asyncglob.engine.records import Record
-from asyncglob.engine.resume import restore, trials_to_restore
+from asyncglob.engine.journal import entries
+from asyncglob.engine.journal.events import Events
+from asyncglob.engine.journal.known_table import read_known_table
+from asyncglob.engine.journal.records import Record
+from asyncglob.engine.journal.resume import restore, trials_to_restore
+from asyncglob.engine.journal.stored import JOURNAL, read_run
+from asyncglob.engine.journal.writer import Journal
 from asyncglob.engine.settings import Settings
-from asyncglob.engine.stored import JOURNAL, read_run
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
 from asyncglob.search.earlier import Earlier, read_known, read_starts
 from asyncglob.search.state import SearchState
-from asyncglob_adapters.errors import SetupError
 from asyncglob_adapters.simulator import Adapter
+from asyncglob_base.errors import SetupError
 
 
 class Preparation:

@@ -11,7 +11,7 @@ from asyncglob.engine.stops import Stop
 from asyncglob.problem.result import STOP_REASONS, Result
 from asyncglob.problem.trial import Trial
 from asyncglob.search.search import whole_number
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 
 class Run:

@@ -12,8 +12,8 @@ from asyncglob.problem.variables import is_number
 from asyncglob.search.catalogue import MethodLike, resolve
 from asyncglob.search.method import MethodOptions
 from asyncglob.search.search import whole_number
-from asyncglob_adapters.durations import Duration, to_seconds
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.durations import Duration, to_seconds
 
 Keep = Literal["best", "all", "none"]
 

@@ -9,7 +9,7 @@ from asyncglob.problem.variables import Choice, Integer, Real, Variable
 from asyncglob.search.catalogue import MethodLike, resolve
 from asyncglob.search.earlier import Earlier
 from asyncglob.search.search import Search
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 try:
     import optuna

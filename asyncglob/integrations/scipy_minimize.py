@@ -12,7 +12,7 @@ from asyncglob.api import minimize
 from asyncglob.engine.settings import Arguments
 from asyncglob.problem.result import rank
 from asyncglob.problem.trial import Trial
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 TRIALS_PER_VARIABLE = 100
 _BUDGETS = ("maxiter", "maxfun", "maxfev", "max_trials")  # the last one given counts

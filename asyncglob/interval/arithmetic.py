@@ -13,7 +13,7 @@ import numpy as np
 
 from asyncglob.kernels.interval import codes as op
 from asyncglob.problem.variables import plain
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 
 class Operand:

@@ -10,8 +10,8 @@ from asyncglob.kernels.interval import codes
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.variables import is_number
 from asyncglob.search.search import whole_number
-from asyncglob_adapters.durations import Duration, to_seconds
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.durations import Duration, to_seconds
 
 METHODS = {
     "branch-and-bound": codes.BRANCH_AND_BOUND,

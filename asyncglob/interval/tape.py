@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from asyncglob.interval.arithmetic import Interval, Operand, as_interval, compute, is_doubtful
 from asyncglob.kernels.interval import codes as op
 from asyncglob.problem.space import FloatArray
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 MAX_OPERATIONS = 200_000
 

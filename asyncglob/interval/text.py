@@ -10,7 +10,7 @@ from typing import Any
 
 from asyncglob.interval.arithmetic import FUNCTIONS, PI, E, Interval
 from asyncglob.problem.expression import parse
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 _MAX_EXPONENT = 400  # a literal past this is beyond floats, and its fraction could fill the memory
 _OPERATORS = {

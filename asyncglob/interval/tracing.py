@@ -14,7 +14,7 @@ from asyncglob.interval.tape import Program, Tape
 from asyncglob.kernels.interval.codes import DEFINED
 from asyncglob.problem.space import FloatArray, Space
 from asyncglob.problem.variables import Real
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 Formula = Callable[[Any], Any] | str
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from asyncglob.problem.expression import Expression, UndefinedError, parse
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 Amount = Callable[[Mapping[str, Any]], float]
 

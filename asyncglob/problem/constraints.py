@@ -11,7 +11,7 @@ import numpy as np
 from asyncglob.problem.comparisons import default_tolerance, read_comparison
 from asyncglob.problem.expression import Expression
 from asyncglob.problem.space import Space
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 
 @dataclass(frozen=True)

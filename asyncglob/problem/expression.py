@@ -8,7 +8,7 @@ from typing import Any
 
 import simpleeval
 
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 Answer = float | dict[str, Any]
 """A lone number, or outputs by name."""

@@ -11,7 +11,7 @@ from asyncglob.problem.constraints import Constraint, MissingOutputError, read_c
 from asyncglob.problem.expression import Expression, UndefinedError
 from asyncglob.problem.outputs import Answer, as_number
 from asyncglob.problem.space import Space
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 
 class Assessment(NamedTuple):

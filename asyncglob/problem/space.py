@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from asyncglob.problem.expression import Expression
 from asyncglob.problem.variables import Choice, Integer, Real, Variable, is_number, plain
-from asyncglob_adapters.errors import SetupError, suggest
-from asyncglob_adapters.simulator import Value
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.values import Value
 
 FloatArray = NDArray[np.float64]
 MAX_VARIABLES = 1000

@@ -9,7 +9,7 @@ import numpy as np
 from asyncglob.problem.outputs import Answer
 from asyncglob.problem.problem import Assessment
 from asyncglob.problem.space import FloatArray, Space
-from asyncglob_adapters.simulator import Value
+from asyncglob_base.values import Value
 
 Status = Literal["pending", "ok", "failed"]
 

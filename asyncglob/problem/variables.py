@@ -11,8 +11,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from asyncglob_adapters.errors import SetupError, suggest
-from asyncglob_adapters.simulator import Value
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.values import Value
 
 MAX_LEVELS = 2**50  # beyond this a float in [0, 1] no longer tells the cells apart
 

@@ -11,7 +11,7 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from asyncglob import __version__
-from asyncglob.engine.stored import StoredRun
+from asyncglob.engine.journal.stored import StoredRun
 from asyncglob.problem.rows import TRAILING, columns, printable, row, show
 from asyncglob.problem.variables import Choice, Variable
 from asyncglob.report import space_charts, time_charts
@@ -19,7 +19,7 @@ from asyncglob.report.designs import bounds_touched
 from asyncglob.report.failures import group_failures
 from asyncglob.report.summary import finite_json
 from asyncglob.report.view import Figure, View
-from asyncglob_adapters.durations import describe_seconds
+from asyncglob_base.formats.durations import describe_seconds
 
 
 def render(run: StoredRun) -> str:

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from asyncglob.engine.course import Course
 from asyncglob.problem.rows import goal_name, show
-from asyncglob_adapters.durations import describe_seconds
+from asyncglob_base.formats.durations import describe_seconds
 
 TICK = 0.1
 LEAST_GAP, LONGEST_GAP = 1.0, 600.0  # between plain lines, in seconds

@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from asyncglob.engine.folders import TRIALS
+from asyncglob.engine.journal.folders import TRIALS
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import goal_name, printable, show
 from asyncglob.report.designs import bounds_touched, other_designs

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from asyncglob.search.method import MethodOptions
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 # name: (the folder under `search/` whose options.py defines it, its options class)
 METHODS = {

@@ -10,7 +10,7 @@ from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.problem.result import Result
 from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 
 @dataclass(slots=True)

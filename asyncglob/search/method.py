@@ -13,7 +13,7 @@ import numpy as np
 import pydantic
 
 from asyncglob.problem.space import FloatArray, Space
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 Origin = Any
 """Plain JSON data by which a method files a stored trial again. It comes back with lists for tuples."""

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 
 from asyncglob.problem.space import Space
-from asyncglob_adapters.errors import SetupError
-from asyncglob_adapters.simulator import Value
+from asyncglob_base.errors import SetupError
+from asyncglob_base.values import Value
 
 Rounding = Callable[[Mapping[str, Value]], Mapping[str, Value] | None]
 

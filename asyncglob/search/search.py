@@ -10,7 +10,7 @@ from asyncglob.problem.trial import Trial
 from asyncglob.search.catalogue import MethodLike, resolve
 from asyncglob.search.earlier import read_known, read_starts
 from asyncglob.search.state import SearchState
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 
 def whole_number(value: Any, name: str, least: int) -> int:

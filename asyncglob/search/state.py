@@ -24,7 +24,7 @@ from asyncglob.search.earlier import Earlier
 from asyncglob.search.fresh import FreshPoint
 from asyncglob.search.method import Method, MethodOptions, Outcome, Proposal, Setting
 from asyncglob.search.rounding import Rounding, round_key
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 FREE_ANSWERS = 300  # in a row, before the search picks a point itself
 

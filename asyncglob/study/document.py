@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from asyncglob.study.source import KeyPath, Source
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 MAX_NESTING = 20
 MAX_DIGITS = 200  # so that every whole number, even in hexadecimal, fits a float

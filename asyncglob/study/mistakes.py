@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from asyncglob.study.source import KeyPath, Source
 from asyncglob.study.tables import OutputTable, RunTable, SimulatorTable, StudyFile, Table, VariableTable
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 MAX_SHOWN = 10
 

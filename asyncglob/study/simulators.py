@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from asyncglob.study.paths import beside
 from asyncglob.study.source import Source
 from asyncglob.study.tables import StudyFile
-from asyncglob_adapters.errors import SetupError
 from asyncglob_adapters.simulator import Adapter
+from asyncglob_base.errors import SetupError
 
 if TYPE_CHECKING:
     from asyncglob_adapters.command import Command

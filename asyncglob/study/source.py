@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 KeyPath = tuple[str | int, ...]
 

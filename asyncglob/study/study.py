@@ -18,10 +18,10 @@ from asyncglob.study.paths import beside
 from asyncglob.study.simulators import build_command, build_simulator, check_keys
 from asyncglob.study.source import Source
 from asyncglob.study.variables import space_entries
-from asyncglob_adapters.durations import to_seconds
-from asyncglob_adapters.errors import SetupError, suggest
 from asyncglob_adapters.simulator import Adapter
-from asyncglob_adapters.text import is_legacy, read_bytes, read_text
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.durations import to_seconds
+from asyncglob_base.formats.text import is_legacy, read_bytes, read_text
 
 if TYPE_CHECKING:
     from asyncglob_adapters.command import Command

@@ -9,7 +9,7 @@ from asyncglob.problem.space import Derived
 from asyncglob.problem.variables import Choice, Integer, Real, Variable
 from asyncglob.study.source import Source
 from asyncglob.study.tables import StudyFile, VariableTable
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 # Typed below a [table] heading, these would quietly become a constant, and the study would lose its goal.
 _TOP_KEYS = ("minimize", "maximize", "constraints")

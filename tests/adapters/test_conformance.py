@@ -4,9 +4,9 @@ import anyio
 import pytest
 
 from asyncglob_adapters.dask import Dask
-from asyncglob_adapters.errors import SimulatorError
 from asyncglob_adapters.file_queue import FileQueue
 from asyncglob_adapters.http import Http
+from asyncglob_base.errors import SimulatorError
 from tests.adapters.remote import model
 from tests.adapters.remote.launch import cli, running
 from tests.adapters.remote.model import in_flight, is_alive, until, value_of

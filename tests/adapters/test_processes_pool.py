@@ -10,9 +10,9 @@ import anyio.to_thread
 import psutil
 import pytest
 
-from asyncglob_adapters.errors import SetupError, SimulatorError
-from asyncglob_adapters.processes_pool import Processes
+from asyncglob_adapters.pool.adapter import Processes
 from asyncglob_adapters.simulator import Job, RunContext
+from asyncglob_base.errors import SetupError, SimulatorError
 from tests.adapters.command.support import evaluate, is_alive, wait_for_pids, wait_until
 
 
@@ -94,7 +94,7 @@ def test_a_function_that_cannot_travel_is_refused():
 
 UNGUARDED = """
 import anyio, os, signal, subprocess, sys
-from asyncglob_adapters.processes_pool import Processes
+from asyncglob_adapters.pool.adapter import Processes
 from asyncglob_adapters.simulator import Job
 
 def spin(path):

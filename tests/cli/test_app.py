@@ -10,7 +10,7 @@ import pytest
 import asyncglob
 from asyncglob.cli import main
 from asyncglob.cli.app import COMMANDS
-from asyncglob_adapters.log import get_logger
+from asyncglob_base.log import get_logger
 from tests.cli.rig import posix_only
 
 

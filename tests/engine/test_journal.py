@@ -12,7 +12,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from asyncglob import Choice, Integer, Real, SetupError, load, minimize
-from asyncglob.engine.records import encode, scan
+from asyncglob.engine.journal.records import encode, scan
 from tests.engine.objectives import BOX, LIGHT, Counted, bowl, points, records
 
 

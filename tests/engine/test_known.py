@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asyncglob import Choice, Integer, SetupError, SimulatorError, load, minimize
-from asyncglob.engine.known_table import read_known_table
+from asyncglob.engine.journal.known_table import read_known_table
 from asyncglob.problem.problem import Problem
 from asyncglob.report.export import write_csv, write_json_lines
 from tests.engine.objectives import BOX, LIGHT, NAMED, Counted, bowl, points

@@ -7,7 +7,7 @@ import pytest
 
 from asyncglob import Choice, Integer, Real, SimulatorError, minimize
 from asyncglob.cli import main
-from asyncglob.engine.stored import read_run
+from asyncglob.engine.journal.stored import read_run
 
 playwright = pytest.importorskip("playwright.sync_api")
 HOSTILE = "</script><img src=x onerror=alert(1)><a href='//x'>{{7*7}}</a>"

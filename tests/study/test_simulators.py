@@ -9,7 +9,7 @@ from asyncglob.study.simulators import KEYS
 from asyncglob.study.study import load_study
 from asyncglob.study.tables import OutputTable, SimulatorTable
 from asyncglob_adapters.command.drivers import FORMATS
-from asyncglob_adapters.command.readers import Reader
+from asyncglob_adapters.command.reading.readers import Reader
 
 
 @pytest.fixture

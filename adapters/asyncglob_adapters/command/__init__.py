@@ -1,7 +1,7 @@
 """A program as a simulator.
 
 The path of a trial: `recipe` checks the settings, `plan` sets them against the files beside the study,
-and `attempt` fills a folder, runs each step as a `process`, and has the `readers` find the outputs.
+`filling` writes the trial's folder and decks, `running` runs each step, and `reading` finds the outputs.
 """
 
 from asyncglob_adapters.command.adapter import Command

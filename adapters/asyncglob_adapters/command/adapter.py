@@ -5,16 +5,17 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, ClassVar
 
-from asyncglob_adapters.command.attempt import Attempt
-from asyncglob_adapters.command.leftovers import end_leftovers
+from asyncglob_adapters.command.filling.steps import CommandLine
 from asyncglob_adapters.command.plan import Plan
 from asyncglob_adapters.command.recipe import FileName, read_recipe
-from asyncglob_adapters.command.steps import CommandLine
-from asyncglob_adapters.cores import usable_cores
-from asyncglob_adapters.durations import Duration
-from asyncglob_adapters.open_files import allow_open_files
-from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, Value
-from asyncglob_adapters.threads import in_stoppable_thread, in_thread
+from asyncglob_adapters.command.running.attempt import Attempt
+from asyncglob_adapters.command.running.leftovers import end_leftovers
+from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
+from asyncglob_base.formats.durations import Duration
+from asyncglob_base.processes.cores import usable_cores
+from asyncglob_base.processes.open_files import allow_open_files
+from asyncglob_base.processes.threads import in_stoppable_thread, in_thread
+from asyncglob_base.values import Value
 
 _FILES_A_TRIAL = 10  # five while a program runs, and as many again while it starts
 

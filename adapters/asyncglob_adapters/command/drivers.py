@@ -6,14 +6,15 @@ Besides our own way, drivers written for Dakota and NOMAD are served as those so
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from asyncglob_adapters.command.documents import find_json
-from asyncglob_adapters.command.placeholders import spell
-from asyncglob_adapters.command.readers import Reader, Reading, line_from_end
-from asyncglob_adapters.command.transcript import Transcript
-from asyncglob_adapters.errors import SetupError, suggest
-from asyncglob_adapters.numbers import is_number
-from asyncglob_adapters.simulator import Job, Value
-from asyncglob_adapters.text import quote
+from asyncglob_adapters.command.filling.placeholders import spell
+from asyncglob_adapters.command.reading.documents import find_json
+from asyncglob_adapters.command.reading.readers import Reader, Reading, line_from_end
+from asyncglob_adapters.command.reading.transcript import Transcript
+from asyncglob_adapters.simulator import Job
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.numbers import is_number
+from asyncglob_base.formats.text import quote
+from asyncglob_base.values import Value
 
 Open = Callable[[str], Transcript]
 """Gives a file of the trial, or raises `ValueError` with the reason why not."""

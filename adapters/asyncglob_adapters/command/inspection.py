@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from asyncglob_adapters.command.adapter import Command, plan_of
-from asyncglob_adapters.command.attempt import Attempt
 from asyncglob_adapters.command.plan import Plan
-from asyncglob_adapters.command.readers import Reader, Reading
+from asyncglob_adapters.command.reading.readers import Reader, Reading
+from asyncglob_adapters.command.reading.results import Results
+from asyncglob_adapters.command.reading.suggestions import Suggestion, suggest_readers
+from asyncglob_adapters.command.reading.transcript import Transcript
 from asyncglob_adapters.command.recipe import STREAMS
-from asyncglob_adapters.command.results import Results
-from asyncglob_adapters.command.suggestions import Suggestion, suggest_readers
-from asyncglob_adapters.command.transcript import Transcript
-from asyncglob_adapters.errors import SimulatorError
+from asyncglob_adapters.command.running.attempt import Attempt
 from asyncglob_adapters.simulator import Job, Outputs
-from asyncglob_adapters.text import decode, wide_encoding
-from asyncglob_adapters.threads import in_stoppable_thread
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.formats.text import decode, wide_encoding
+from asyncglob_base.processes.threads import in_stoppable_thread
 
 MAX_FILES = 20
 MAX_SUGGESTED_FILE = 2**21

@@ -9,13 +9,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from asyncglob_adapters.command.placeholders import MAX_TEMPLATE, Deck, Template
-from asyncglob_adapters.command.programs import find_program
+from asyncglob_adapters.command.filling.placeholders import MAX_TEMPLATE, Deck, Template
+from asyncglob_adapters.command.filling.steps import Step
 from asyncglob_adapters.command.recipe import Recipe, tidy
-from asyncglob_adapters.command.steps import Step
-from asyncglob_adapters.errors import SetupError, suggest
-from asyncglob_adapters.simulator import Job, Value
-from asyncglob_adapters.text import read_bytes
+from asyncglob_adapters.command.running.programs import find_program
+from asyncglob_adapters.simulator import Job
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.text import read_bytes
+from asyncglob_base.values import Value
 
 _SCRIPT = re.compile(r".*\.(py|sh|bash|pl|rb|r|jl|m|js|lua|tcl|bat|cmd|ps1)", re.IGNORECASE)
 

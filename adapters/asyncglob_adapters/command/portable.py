@@ -7,8 +7,8 @@ from pathlib import Path
 from asyncglob_adapters.command.adapter import Command
 from asyncglob_adapters.command.plan import Plan
 from asyncglob_adapters.command.recipe import Recipe, tidy
-from asyncglob_adapters.errors import SetupError
-from asyncglob_adapters.text import describe_size
+from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.text import describe_size
 
 MAX_PACKED = 2**30
 

@@ -8,12 +8,12 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from asyncglob_adapters.command.drivers import Driver, find_driver
-from asyncglob_adapters.command.placeholders import read_delimiters, spell
-from asyncglob_adapters.command.readers import Reader, make_reader, spaced
-from asyncglob_adapters.command.steps import CommandLine, Step, read_steps
-from asyncglob_adapters.durations import Duration, to_seconds
-from asyncglob_adapters.errors import SetupError
-from asyncglob_adapters.simulator import Value
+from asyncglob_adapters.command.filling.placeholders import read_delimiters, spell
+from asyncglob_adapters.command.filling.steps import CommandLine, Step, read_steps
+from asyncglob_adapters.command.reading.readers import Reader, make_reader, spaced
+from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.durations import Duration, to_seconds
+from asyncglob_base.values import Value
 
 FileName = str | os.PathLike[str]
 STREAMS = ("stdout", "stderr")

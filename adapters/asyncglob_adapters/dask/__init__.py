@@ -13,12 +13,13 @@ from asyncglob_adapters.command import Command
 from asyncglob_adapters.command.portable import pack
 from asyncglob_adapters.dask.batch import Batch
 from asyncglob_adapters.dask.side_loop import side_loop
-from asyncglob_adapters.durations import Duration, to_seconds
-from asyncglob_adapters.errors import SetupError
 from asyncglob_adapters.outage import Patience
-from asyncglob_adapters.pickles import pickles_of
-from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, Value
-from asyncglob_adapters.threads import in_thread
+from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
+from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.durations import Duration, to_seconds
+from asyncglob_base.processes.pickles import pickles_of
+from asyncglob_base.processes.threads import in_thread
+from asyncglob_base.values import Value
 
 
 class Dask(Adapter):

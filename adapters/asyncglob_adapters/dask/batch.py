@@ -11,8 +11,8 @@ from typing import Any
 
 import anyio
 
-from asyncglob_adapters.errors import SetupError, suggest
 from asyncglob_adapters.replies import excerpt
+from asyncglob_base.errors import SetupError, suggest
 
 _SYSTEMS = {
     name.lower(): f"{name}Cluster" for name in ("SLURM", "PBS", "SGE", "LSF", "Moab", "OAR", "HTCondor")

@@ -10,13 +10,13 @@ from typing import Any
 import anyio
 import distributed
 
-from asyncglob_adapters.background import in_background
 from asyncglob_adapters.dask.batch import Batch
 from asyncglob_adapters.dask.task import end_session, end_trial, place, run_trial
-from asyncglob_adapters.errors import SetupError, SimulatorError
-from asyncglob_adapters.log import get_logger
 from asyncglob_adapters.outage import Outage, Patience, back_off
 from asyncglob_adapters.simulator import Job, Outputs
+from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.log import get_logger
+from asyncglob_base.processes.background import in_background
 
 _ANSWER_WITHIN = 60.0
 """Seconds that a scheduler or a worker may take to answer. A command's `cancel` step can take half of it."""

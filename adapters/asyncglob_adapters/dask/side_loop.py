@@ -10,9 +10,9 @@ import anyio
 from anyio import from_thread, lowlevel
 from anyio.abc import TaskStatus
 
-from asyncglob_adapters.background import in_background
-from asyncglob_adapters.log import get_logger
-from asyncglob_adapters.threads import in_thread
+from asyncglob_base.log import get_logger
+from asyncglob_base.processes.background import in_background
+from asyncglob_base.processes.threads import in_thread
 
 T = TypeVar("T")
 

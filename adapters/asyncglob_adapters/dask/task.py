@@ -19,13 +19,13 @@ from typing import Any
 import anyio
 from distributed import get_worker
 
-from asyncglob_adapters.background import in_background
 from asyncglob_adapters.command.portable import PackedCommand
-from asyncglob_adapters.errors import SetupError, SimulatorError
-from asyncglob_adapters.processes_pool import Processes
+from asyncglob_adapters.pool.adapter import Processes
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
-from asyncglob_adapters.threads import in_thread
-from asyncglob_adapters.watchdog import Watchdog
+from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.processes.background import in_background
+from asyncglob_base.processes.threads import in_thread
+from asyncglob_base.processes.watchdog import Watchdog
 
 MAX_DEATHS = 2
 """A worker can die of anything, but a trial that two have died with is the likely cause."""

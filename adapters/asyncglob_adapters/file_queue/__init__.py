@@ -11,15 +11,16 @@ from typing import TypeVar
 import anyio
 from anyio import to_thread
 
-from asyncglob_adapters.background import in_background
 from asyncglob_adapters.command import Command
-from asyncglob_adapters.durations import Duration, to_seconds
-from asyncglob_adapters.errors import SetupError, SimulatorOutage
 from asyncglob_adapters.file_queue.desk import Desk
 from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder
 from asyncglob_adapters.file_queue.results import Outcome
 from asyncglob_adapters.outage import Outage, Patience, back_off
-from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, Value
+from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
+from asyncglob_base.errors import SetupError, SimulatorOutage
+from asyncglob_base.formats.durations import Duration, to_seconds
+from asyncglob_base.processes.background import in_background
+from asyncglob_base.values import Value
 
 T = TypeVar("T")
 

@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asyncglob_adapters.durations import describe_seconds
-from asyncglob_adapters.errors import SimulatorError
 from asyncglob_adapters.file_queue.folder import QueueFolder, discard, publish
 from asyncglob_adapters.file_queue.results import Outcome, read_result
-from asyncglob_adapters.log import get_logger
 from asyncglob_adapters.replies import MAX_REPLY_BYTES
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.formats.durations import describe_seconds
+from asyncglob_base.log import get_logger
 
 SETTLE_SECONDS = 3.0
 """A result that could be the beginning of a longer one is taken once it has stayed the same for so long."""

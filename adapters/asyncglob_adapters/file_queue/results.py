@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass
 
-from asyncglob_adapters.command.documents import parse_json
-from asyncglob_adapters.errors import SimulatorError
-from asyncglob_adapters.numbers import read_number
+from asyncglob_adapters.command.reading.documents import parse_json
 from asyncglob_adapters.replies import MAX_REPLY_BYTES, excerpt, outputs_in, raise_if_failed
 from asyncglob_adapters.simulator import Outputs
-from asyncglob_adapters.text import decode
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.formats.numbers import read_number
+from asyncglob_base.formats.text import decode
 
 Outcome = float | Outputs | SimulatorError
 

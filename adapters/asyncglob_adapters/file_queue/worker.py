@@ -15,14 +15,14 @@ from typing import Any
 import anyio
 from anyio import to_thread
 
-from asyncglob_adapters.background import in_background
-from asyncglob_adapters.errors import SetupError, SimulatorError
 from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder, discard, publish
-from asyncglob_adapters.log import get_logger
 from asyncglob_adapters.outage import Outage, Patience, back_off
 from asyncglob_adapters.simulator import Adapter, Job
-from asyncglob_adapters.threads import in_thread
-from asyncglob_adapters.watchdog import Watchdog
+from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.log import get_logger
+from asyncglob_base.processes.background import in_background
+from asyncglob_base.processes.threads import in_thread
+from asyncglob_base.processes.watchdog import Watchdog
 
 
 class Worker:

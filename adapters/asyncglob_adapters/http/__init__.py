@@ -15,8 +15,6 @@ from typing import Any
 import anyio
 import httpx2
 
-from asyncglob_adapters.durations import Duration, to_seconds
-from asyncglob_adapters.errors import SetupError
 from asyncglob_adapters.http import umbridge as um
 from asyncglob_adapters.http.jobs import Attempt, Route
 from asyncglob_adapters.http.outputs import from_json, from_text, from_vectors, make_readers
@@ -26,7 +24,9 @@ from asyncglob_adapters.http.service import Service
 from asyncglob_adapters.outage import Patience
 from asyncglob_adapters.replies import raise_if_failed
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
-from asyncglob_adapters.threads import in_thread
+from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.durations import Duration, to_seconds
+from asyncglob_base.processes.threads import in_thread
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,13 +9,13 @@ from urllib.parse import quote
 import anyio
 import httpx2
 
-from asyncglob_adapters.durations import describe_seconds
-from asyncglob_adapters.errors import SetupError, SimulatorError, suggest
 from asyncglob_adapters.http.server import Reply, Server, Trouble
 from asyncglob_adapters.http.service import JobLost, Service
-from asyncglob_adapters.log import get_logger
 from asyncglob_adapters.outage import back_off
 from asyncglob_adapters.replies import FAILED_STATES, state_of
+from asyncglob_base.errors import SetupError, SimulatorError, suggest
+from asyncglob_base.formats.durations import describe_seconds
+from asyncglob_base.log import get_logger
 
 _WAITING = frozenset({"queued", "pending", "waiting", "submitted", "accepted", "created", "scheduled"})
 _RUNNING = frozenset({"running", "started", "processing", "in_progress", "active", "busy"})

@@ -4,14 +4,14 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from asyncglob_adapters.command.documents import follow_key
-from asyncglob_adapters.command.readers import Reader, make_reader
-from asyncglob_adapters.command.transcript import Transcript
-from asyncglob_adapters.errors import SetupError, SimulatorError
+from asyncglob_adapters.command.reading.documents import follow_key
+from asyncglob_adapters.command.reading.readers import Reader, make_reader
+from asyncglob_adapters.command.reading.transcript import Transcript
 from asyncglob_adapters.http import umbridge
 from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.replies import MAX_REPLY_BYTES, excerpt, outputs_in, unquoted
 from asyncglob_adapters.simulator import Outputs
+from asyncglob_base.errors import SetupError, SimulatorError
 
 
 def make_readers(outputs: Mapping[str, Mapping[str, Any]]) -> list[Reader]:

@@ -6,7 +6,7 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 _REFERENCE = re.compile(r"\$\{(\w+)\}")
 # Masking a value as short as "1" would garble every message and hide nothing.

@@ -16,11 +16,11 @@ from typing import Any, Literal
 import anyio
 import httpx2
 
-from asyncglob_adapters.command.documents import parse_json
-from asyncglob_adapters.errors import SetupError, SimulatorError
+from asyncglob_adapters.command.reading.documents import parse_json
 from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.replies import MAX_REPLY_BYTES, cause_in, excerpt
-from asyncglob_adapters.text import decode
+from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.formats.text import decode
 
 _MAX_REDIRECTS = 5
 # A trial can be silent for hours. Probes keep a firewall from forgetting it, and reveal a host that is gone.

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import anyio
 
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.http.server import Reply, Server, Trouble
-from asyncglob_adapters.open_files import allow_open_files
 from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
+from asyncglob_base.processes.open_files import allow_open_files
 
 T = TypeVar("T")
 

@@ -8,10 +8,10 @@ from typing import Any
 import anyio
 import httpx2
 
-from asyncglob_adapters.errors import SetupError, SimulatorError, suggest
 from asyncglob_adapters.http.server import Server, Trouble
 from asyncglob_adapters.http.service import Service
-from asyncglob_adapters.simulator import Value
+from asyncglob_base.errors import SetupError, SimulatorError, suggest
+from asyncglob_base.values import Value
 
 
 def route(server: Server, name: str) -> httpx2.URL:

@@ -7,7 +7,7 @@ import numpy as np
 
 from asyncglob.bench.case import Case, solver_seed, within_value
 from asyncglob.problem.space import FloatArray
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 FUNCTIONS = 24
 TRIALS_PER_VARIABLE = 50

@@ -10,8 +10,8 @@ import numpy as np
 
 from asyncglob.bench.problems import gkls, grishagin
 from asyncglob.problem.space import FloatArray
-from asyncglob_adapters.errors import SetupError, suggest
-from asyncglob_adapters.text import decode
+from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.text import decode
 
 MAX_BYTES = 64 * 2**20
 

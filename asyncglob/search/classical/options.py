@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import Field, model_validator
 
 from asyncglob.search.method import Method, MethodOptions, Setting
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 MAX_NEWTON_VARIABLES = 100
 

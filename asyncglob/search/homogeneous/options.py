@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from asyncglob.search.method import Method, MethodOptions, Setting
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 MAX_VARIABLES = 100
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from asyncglob.kernels.scheme.tree import BLOCK, Records
 from asyncglob.problem.space import Space
 from asyncglob.search.scheme.options import SchemeOptions, TreeOptions
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 
 LINE_BITS = 52
 LARGEST_BLOCK = LINE_BITS // 2

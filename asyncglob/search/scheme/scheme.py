@@ -15,7 +15,7 @@ from asyncglob.search.scheme.blocks import split
 from asyncglob.search.scheme.options import Adaptive, Nested, SchemeOptions, TreeOptions
 from asyncglob.search.scheme.reliability import Turn, turns
 from asyncglob.search.scheme.storage import Storage
-from asyncglob_adapters.errors import SetupError, suggest
+from asyncglob_base.errors import SetupError, suggest
 
 PENALTY = 1e15
 """From here up, a value is taken to mean "not here", unless there are no others."""

@@ -7,10 +7,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from asyncglob_adapters.command import Command, folders
+from asyncglob_adapters.command import Command
+from asyncglob_adapters.command.filling import folders
 from asyncglob_adapters.command.portable import pack
-from asyncglob_adapters.cores import usable_cores
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
+from asyncglob_base.processes.cores import usable_cores
 from tests.adapters.command.support import evaluate, open_session, shell, write_script
 
 

@@ -7,7 +7,7 @@ import sysconfig
 import pytest
 
 from asyncglob_adapters.command import Command
-from asyncglob_adapters.errors import SimulatorError
+from asyncglob_base.errors import SimulatorError
 from tests.adapters.command.support import evaluate, shell, write_script
 
 DAKOTA = shutil.which("dakota", path=os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()]))

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asyncglob_adapters.command.placeholders import Deck, Template, deck_placeholders
-from asyncglob_adapters.errors import SetupError
+from asyncglob_adapters.command.filling.placeholders import Deck, Template, deck_placeholders
+from asyncglob_base.errors import SetupError
 
 VALUES = {"x": 0.1 + 0.2, "n": 3, "metal": "steel", "on": True}
 

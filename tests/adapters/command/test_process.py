@@ -10,12 +10,13 @@ import anyio.to_thread
 import psutil
 import pytest
 
-from asyncglob_adapters import process_tree, threads
-from asyncglob_adapters.command import Command, process
-from asyncglob_adapters.command.leftovers import NOTE
-from asyncglob_adapters.command.transcript import MAX_STREAM
-from asyncglob_adapters.errors import SimulatorError
+from asyncglob_adapters.command import Command
+from asyncglob_adapters.command.reading.transcript import MAX_STREAM
+from asyncglob_adapters.command.running import process
+from asyncglob_adapters.command.running.leftovers import NOTE
 from asyncglob_adapters.simulator import Job
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.processes import process_tree, threads
 from tests.adapters.command.support import evaluate, is_alive, open_session, shell, wait_for_pids, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs setsid")
@@ -200,7 +201,7 @@ SOLVER = """
 import anyio, pathlib, sys
 from asyncglob_adapters.command import Command
 from asyncglob_adapters.simulator import Job
-from asyncglob_adapters.watchdog import Watchdog
+from asyncglob_base.processes.watchdog import Watchdog
 run_id, folder, guard, *words = sys.argv[1:]
 dog = guard and Watchdog()
 anyio.run(Command(words).evaluate, Job(1, {"x": 3}, run_id=run_id, folder=pathlib.Path(folder)))

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asyncglob_adapters.command.readers import make_reader
-from asyncglob_adapters.command.transcript import BLOCK, MAX_FILE, Transcript
-from asyncglob_adapters.errors import SetupError
+from asyncglob_adapters.command.reading.readers import make_reader
+from asyncglob_adapters.command.reading.transcript import BLOCK, MAX_FILE, Transcript
+from asyncglob_base.errors import SetupError
 
 CCX = " displacements (vx,vy,vz) for set TIP and time  0.1E+01\n\n   7  8.02E-15 -3.456883E+00  3.82E-10\n"
 POLAR = " Mach = 0.0\n  alpha    CL      CD\n ------ ------- -------\n  4.000  0.7146  0.00693\n\n"

@@ -4,7 +4,7 @@ import os
 import signal
 from pathlib import Path
 
-from asyncglob_adapters.errors import SimulatorError
+from asyncglob_base.errors import SimulatorError
 
 
 def act(argument):

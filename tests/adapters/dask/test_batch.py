@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pytest
 
 from asyncglob_adapters.dask import Dask
-from asyncglob_adapters.errors import SetupError
+from asyncglob_base.errors import SetupError
 from tests.adapters.remote import model
 from tests.adapters.remote.model import is_alive, until
 

@@ -11,8 +11,8 @@ import pytest
 from asyncglob_adapters import outage
 from asyncglob_adapters.command import Command
 from asyncglob_adapters.dask import Dask
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_adapters.simulator import Job
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from tests.adapters.dask import objectives
 from tests.adapters.remote import model
 from tests.adapters.remote.launch import free_port

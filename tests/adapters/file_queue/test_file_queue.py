@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-from asyncglob_adapters.background import in_background
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_adapters.file_queue import FileQueue
 from asyncglob_adapters.file_queue.worker import Worker
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
+from asyncglob_base.processes.background import in_background
 from tests.adapters.remote import model
 from tests.adapters.remote.launch import cli, running
 from tests.adapters.remote.model import in_flight, is_alive, until

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asyncglob_adapters.errors import SimulatorError
 from asyncglob_adapters.file_queue.results import read_result
+from asyncglob_base.errors import SimulatorError
 
 FORMS = [
     ("-5.46\n", -5.46),

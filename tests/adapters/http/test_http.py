@@ -9,9 +9,9 @@ import threading
 
 import pytest
 
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_adapters.http import Http
 from asyncglob_adapters.simulator import Job
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from tests.adapters.remote.model import PATIENCE, in_flight, until
 from tests.adapters.remote.web import in_turn, serving
 

@@ -3,8 +3,8 @@ import threading
 import anyio
 import pytest
 
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_adapters.http import Http
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from tests.adapters.remote.model import in_flight, until
 from tests.adapters.remote.web import in_turn, serving
 

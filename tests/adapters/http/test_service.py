@@ -5,9 +5,9 @@ import httpx2
 import pytest
 
 from asyncglob_adapters import outage
-from asyncglob_adapters.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_adapters.http import Http, service
 from asyncglob_adapters.http.server import Reply
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from tests.adapters.remote.launch import free_port
 from tests.adapters.remote.model import in_flight, until
 from tests.adapters.remote.web import in_turn, serving

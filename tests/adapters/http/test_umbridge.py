@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from asyncglob_adapters.errors import SetupError
 from asyncglob_adapters.http import Http
 from asyncglob_adapters.simulator import Job, RunContext
+from asyncglob_base.errors import SetupError
 from tests.adapters.remote.web import in_turn, serving
 
 pytestmark = pytest.mark.anyio

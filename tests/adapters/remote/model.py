@@ -10,9 +10,9 @@ from pathlib import Path
 import anyio
 import psutil
 
-from asyncglob_adapters.background import in_background
 from asyncglob_adapters.command import Command
 from asyncglob_adapters.simulator import Job, RunContext
+from asyncglob_base.processes.background import in_background
 
 SCRIPT = Path(__file__).with_name("model.sh")
 NAMES = ("x", "mode", "text", "place")

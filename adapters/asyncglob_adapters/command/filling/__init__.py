@@ -1,0 +1,1 @@
+"""Filling a trial's folder, decks and command line with its values."""

@@ -1,0 +1,1 @@
+"""Reading outputs from what a trial printed and wrote."""

@@ -1,0 +1,1 @@
+"""Running a trial's programs, and leaving none of them behind."""

@@ -1,0 +1,43 @@
+"""Ending the simulators of a solver that was killed before it could end them itself.
+
+The mark in a program's environment finds it from its first instant. A note in the trial's folder
+also finds a program that has replaced its environment, and says which jobs to cancel.
+"""
+
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from asyncglob_adapters.simulator import Job
+from asyncglob_base.log import get_logger
+from asyncglob_base.processes.process_tree import end_tree, is_orphaned, look_up
+from asyncglob_base.values import Value
+
+NOTE = ".running.json"
+
+
+def write_note(folder: Path, job: Job, mark: str, pid: int) -> None:
+    entry = look_up(pid)
+    values: Mapping[str, Value] = {**job.params, **job.derived}
+    note = {"mark": mark, "pid": pid, "start": entry and entry.start}
+    note |= {"number": job.number, "attempt": job.attempt}
+    (folder / NOTE).write_text(json.dumps({**note, "values": values}, default=str))
+
+
+def end_leftovers(run_id: str, trials: Path | None, cancel: Callable[[Job], None]) -> None:
+    sessions = []
+    for path in trials.glob(f"*/{NOTE}") if trials else ():
+        try:
+            note = json.loads(path.read_bytes())
+            if not is_orphaned(note["mark"], run_id):
+                continue
+            entry = look_up(int(note["pid"]))
+            if entry is not None and entry.start == note["start"]:
+                sessions.append(entry.pid)
+            job = Job(note["number"], dict(note["values"]), {}, None, run_id, note["attempt"], path.parent)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            continue  # cut short by the kill; the mark still finds its program
+        cancel(job)
+        path.unlink(missing_ok=True)
+    if count := end_tree(lambda mark: is_orphaned(mark, run_id), sessions):
+        get_logger().warning("ended processes left by an earlier start", processes=count)

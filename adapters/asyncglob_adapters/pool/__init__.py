@@ -1,0 +1,1 @@
+"""A Python function in worker processes as a simulator."""

@@ -1,0 +1,87 @@
+"""What each kind of record holds. `stored.py` reads them back."""
+
+import time
+from collections.abc import Mapping
+
+import asyncglob
+from asyncglob.engine.journal.records import FORMAT, Record
+from asyncglob.engine.settings import Settings
+from asyncglob.problem.outputs import Answer
+from asyncglob.problem.problem import Assessment, Brief
+from asyncglob.problem.trial import Trial
+from asyncglob.search.catalogue import describe
+from asyncglob.search.state import Pending
+
+
+def call(run_id: str, brief: Brief, settings: Settings, fingerprint: Mapping[str, str]) -> Record:
+    return {
+        "type": "call",
+        "format": FORMAT,
+        "asyncglob": asyncglob.__version__,
+        "run_id": run_id,
+        "time": time.time(),
+        "space": brief.space.describe(),
+        "goal": brief.goal,
+        "maximize": brief.maximize,
+        "constraints": brief.constraints,
+        "simulator": dict(fingerprint),
+        "method": describe(settings.method),
+        "max_trials": settings.max_trials,
+        "seed": settings.seed,
+        "keep": settings.keep,
+    }
+
+
+def start(pending: Pending) -> Record:
+    trial = pending.trial
+    return {
+        "type": "start",
+        "number": trial.number,
+        "params": trial.params,
+        "origin": pending.origin,
+        "attempt": pending.attempt,
+        "started": trial.started,
+    }
+
+
+def end(
+    trial: Trial, answer: Answer | None, assessment: Assessment, origin: object = None, attempt: int = 0
+) -> Record:
+    record: Record = {
+        "type": "end",
+        "number": trial.number,
+        "status": "ok" if assessment.error is None else "failed",
+        "value": assessment.value,
+        "params": trial.params,
+        "outputs": answer,
+    }
+    optional = {
+        "constraints": assessment.constraints,
+        "error": assessment.error,
+        "log": trial.log,
+        "origin": origin,
+        "attempt": attempt,
+        "started": trial.started,
+        "finished": trial.finished,
+    }
+    record |= {name: value for name, value in optional.items() if value not in (None, (), "", 0)}
+    return record if trial._inside else record | {"inside": False}
+
+
+def verdict(trial: Trial) -> Record:
+    return {
+        "type": "verdict",
+        "number": trial.number,
+        "value": trial.value,
+        "constraints": trial._constraints,
+        "error": trial.error,
+        "inside": trial._inside,
+    }
+
+
+def workers(moment: float, count: int) -> Record:
+    return {"type": "workers", "time": moment, "count": count}
+
+
+def stop(reason: str, detail: str) -> Record:
+    return {"type": "stop", "time": time.time(), "reason": reason, "detail": detail}

@@ -1,0 +1,66 @@
+"""One writer a run folder: a lock that dies with its process, and a note of who holds it."""
+
+import contextlib
+import json
+import os
+import socket
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import filelock
+import psutil
+
+from asyncglob_base.errors import SetupError
+
+LOCK, NOTE = ".lock", ".owner"
+
+
+@dataclass(frozen=True)
+class Owner:
+    host: str
+    pid: int
+    since: float
+
+    @property
+    def local(self) -> bool:
+        return self.host == socket.gethostname()
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}"
+
+
+def find_owner(folder: Path) -> Owner | None:
+    """Who is running this folder. It leaves the lock alone, so looking never turns a starting run away.
+
+    A process on another host cannot be checked, and is taken at its word.
+    """
+    try:
+        owner = Owner(**json.loads((folder / NOTE).read_bytes()))
+        if owner.local:
+            process = psutil.Process(owner.pid)
+            if abs(process.create_time() - owner.since) > 2 or process.status() == psutil.STATUS_ZOMBIE:
+                return None
+    except (OSError, ValueError, TypeError, psutil.Error):
+        return None
+    return owner
+
+
+class Ownership:
+    def __init__(self, folder: Path) -> None:
+        self._note = folder / NOTE
+        self._lock = filelock.FileLock(folder / LOCK, timeout=0, thread_local=False)
+        try:
+            self._lock.acquire()
+        except filelock.Timeout:
+            holder = find_owner(folder) or "another process"
+            raise SetupError(
+                f"{folder} is in use by {holder}. Wait for it, stop it, or use another folder."
+            ) from None
+        with contextlib.suppress(OSError):  # on a full disk, the journal's own error says more
+            me = Owner(socket.gethostname(), os.getpid(), psutil.Process().create_time())
+            self._note.write_text(json.dumps(asdict(me)))
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            self._note.unlink()
+        self._lock.release()

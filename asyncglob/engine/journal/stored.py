@@ -1,0 +1,175 @@
+"""Reading a run folder, live or ended. It needs no lock, no simulator and no Numba."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from asyncglob.engine.journal.owner import Owner, find_owner
+from asyncglob.engine.journal.records import FORMAT, OPENING, Record, scan
+from asyncglob.problem.problem import Assessment, Brief
+from asyncglob.problem.result import Result
+from asyncglob.problem.space import Space
+from asyncglob.problem.trial import Trial
+from asyncglob.search.earlier import Earlier
+from asyncglob_base.errors import SetupError
+
+JOURNAL = "journal.jsonl"
+
+
+class Verdict(NamedTuple):
+    """How a trial was judged when the journal last saw it."""
+
+    value: float | None
+    constraints: list[float]
+    error: str | None
+    inside: bool
+
+
+@dataclass
+class History:
+    """A journal's records, folded into the present state of each trial."""
+
+    path: Path
+    calls: list[Record] = field(default_factory=list)
+    """The header, and a record for each call that ran."""
+    trials: dict[int, Earlier] = field(default_factory=dict)
+    verdicts: dict[int, Verdict] = field(default_factory=dict)
+    capacity: list[tuple[float, int]] = field(default_factory=list)
+    stop: Record | None = None
+    """How the last call ended, if it lived to say so."""
+    damaged: list[int] = field(default_factory=list)
+    length: int = 0
+    latest: float = 0.0
+
+    def take(self, record: Record) -> None:
+        kind = record["type"]
+        if kind in ("header", "call"):
+            if record["format"] > FORMAT:
+                raise SetupError(f"{self.path} has format {record['format']}: open it with a newer asyncglob")
+            self.calls.append(record)
+            self.stop = None
+            self.close_span()
+        elif kind in ("start", "end"):
+            self.trials[record["number"]] = Earlier(
+                record["params"],
+                record.get("outputs"),
+                record.get("error"),
+                record["number"],
+                record.get("origin"),
+                record.get("attempt", 0),
+                record.get("log", ""),
+                record.get("started"),
+                record.get("finished"),
+            )
+        elif kind == "workers":
+            self.capacity.append((record["time"], record["count"]))
+        elif kind == "stop":
+            self.stop = record
+        if kind in ("end", "verdict"):
+            self.verdicts[record["number"]] = Verdict(
+                record["value"],
+                record.get("constraints", []),
+                record.get("error"),
+                record.get("inside", True),
+            )
+        self.latest = record.get("time") or record.get("finished") or record.get("started") or self.latest
+
+    def close_span(self) -> None:
+        if self.capacity and self.capacity[-1][1]:
+            self.capacity.append((self.latest, 0))
+
+    def in_order(self) -> list[Earlier]:
+        return [
+            self.trials[number]
+            for number in sorted(self.trials, key=lambda number: (number > 0, abs(number)))
+        ]
+
+    @property
+    def damage(self) -> str:
+        """A sentence that names the damaged lines, or nothing."""
+        if not self.damaged:
+            return ""
+        lines = ", ".join(map(str, self.damaged[:20])) + (" and more" if len(self.damaged) > 20 else "")
+        noun = "lines" if len(self.damaged) > 1 else "line"
+        return f"{self.path.name} is damaged at {noun} {lines}; every sound record was read."
+
+
+def read_history(folder: Path) -> History:
+    history = History(folder / JOURNAL)
+    try:
+        data = history.path.read_bytes()
+    except FileNotFoundError:
+        return history
+    except OSError as error:
+        raise SetupError(f"cannot read {history.path}: {error.strerror}") from None
+    found = scan(data)
+    torn_header = not found.damaged and OPENING.startswith(data.strip(b"\0 \r\n")[: len(OPENING)])
+    if not found.records and not torn_header:
+        raise SetupError(
+            f"{history.path} has no sound record from line 1 on. It is not a journal, "
+            "or it was reformatted or saved in another encoding than UTF-8."
+        )
+    history.damaged, history.length = found.damaged, found.length
+    for record in found.records:
+        history.take(record)
+    history.close_span()
+    return history
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    result: Result
+    call: Record
+    """The latest call's problem and settings."""
+    owner: Owner | None
+    in_flight: list[Earlier]
+    damage: str
+
+
+def read_run(path: str | os.PathLike[str]) -> StoredRun:
+    folder = Path(path)
+    if folder.name == JOURNAL:
+        folder = folder.parent
+    owner = find_owner(folder)
+    if not (folder / JOURNAL).is_file() and owner is None:
+        cause = f"it has no {JOURNAL}" if folder.exists() else "it does not exist"
+        raise SetupError(f"{folder} is not a run folder: {cause}")
+    history = read_history(folder)
+    if not history.calls:
+        cause = "the run is starting" if owner else "no trial was started"
+        raise SetupError(f"{history.path} does not say what the problem was: {history.damage or cause}")
+    stop = history.stop or {"reason": "running" if owner else "interrupted", "detail": ""}
+    result = stored_result(history, stop["reason"], stop["detail"])
+    in_flight = [each for each in history.in_order() if each.in_flight]
+    return StoredRun(folder, result, history.calls[-1], owner, in_flight, history.damage)
+
+
+def stored_result(history: History, reason: str, detail: str) -> Result:
+    """The trials as the latest call judged them."""
+    call = history.calls[-1]
+    space = Space.from_description(call["space"])
+    brief = Brief(
+        space, call["goal"], call["maximize"], tuple((label, size) for label, size in call["constraints"])
+    )
+    trials = [
+        _trial(each, history.verdicts[each.number], space)
+        for each in history.in_order()
+        if not each.in_flight
+    ]
+    result = Result(brief, trials, reason, f"{detail} {history.damage}".strip())
+    result._capacity = history.capacity
+    return result
+
+
+def _trial(stored: Earlier, verdict: Verdict, space: Space) -> Trial:
+    try:
+        key = space.key(stored.params)
+    except (SetupError, KeyError):
+        key = space.loose_key(stored.params)
+    trial = Trial(stored.number, space, key)
+    trial._params, trial._inside = stored.params, verdict.inside
+    trial.log, trial.started, trial.finished = stored.log, stored.started, stored.finished
+    trial._settle(stored.answer, Assessment(verdict.value, tuple(verdict.constraints), verdict.error))
+    return trial

@@ -1,0 +1,1 @@
+"""What the solver and the adapters both stand on: errors, logging, file formats and process handling."""

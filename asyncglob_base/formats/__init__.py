@@ -1,0 +1,1 @@
+"""Text, numbers, tables and durations, as people and programs write them."""

@@ -1,0 +1,1 @@
+"""Processes, threads and the machine's limits on them."""
