@@ -9,7 +9,8 @@ import typer
 from asyncglob.cli.run_folder import RunFolder, open_run
 from asyncglob.cli.streams import show
 from asyncglob.engine.journal.stored import StoredRun
-from asyncglob.report.summary import as_json, print_summary
+from asyncglob.report.as_json import as_json
+from asyncglob.report.summary import print_summary
 from asyncglob_base.formats.durations import describe_seconds
 
 

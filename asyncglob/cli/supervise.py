@@ -14,7 +14,8 @@ from asyncglob.cli.streams import note
 from asyncglob.engine.journal.stored import JOURNAL
 from asyncglob.engine.run import Run
 from asyncglob.problem.result import Result
-from asyncglob.report.summary import as_json, print_summary
+from asyncglob.report.as_json import as_json
+from asyncglob.report.summary import print_summary
 from asyncglob.study.study import Study
 from asyncglob_base.processes.background import in_background
 

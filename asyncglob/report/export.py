@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import as_text_cell, columns, printable, row
-from asyncglob.report.summary import finite_json
+from asyncglob.report.as_json import finite_json
 
 
 def write_csv(result: Result, file: TextIO) -> None:

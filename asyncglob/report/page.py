@@ -15,9 +15,9 @@ from asyncglob.engine.journal.stored import StoredRun
 from asyncglob.problem.rows import TRAILING, columns, printable, row, show
 from asyncglob.problem.variables import Choice, Variable
 from asyncglob.report import space_charts, time_charts
+from asyncglob.report.as_json import finite_json
 from asyncglob.report.designs import bounds_touched
 from asyncglob.report.failures import group_failures
-from asyncglob.report.summary import finite_json
 from asyncglob.report.view import Figure, View
 from asyncglob_base.formats.durations import describe_seconds
 

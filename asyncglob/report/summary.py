@@ -1,4 +1,4 @@
-"""A run's answer in brief, for a terminal and as JSON."""
+"""A run's answer in brief, for a terminal."""
 
 import math
 import os
@@ -13,31 +13,6 @@ from asyncglob.problem.result import Result
 from asyncglob.problem.rows import goal_name, printable, show
 from asyncglob.report.designs import bounds_touched, other_designs
 from asyncglob.report.failures import group_failures
-
-
-def as_json(result: Result) -> dict[str, Any]:
-    summary: dict[str, Any] = finite_json(
-        {
-            "params": result.params if result.best else None,
-            "value": result.fun,
-            "outputs": result.outputs if result.best else None,
-            "feasible": result.success,
-            "trials": result.nfev,
-            "failed": result.failed,
-            "stop_reason": result.stop_reason,
-            "message": result.message,
-        }
-    )
-    return summary
-
-
-def finite_json(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, dict):
-        return {name: finite_json(item) for name, item in value.items()}
-    if isinstance(value, list):
-        return [finite_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_summary(result: Result, folder: Path | None) -> None:
