@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
+from asyncglob_adapters.provenance import Provenance
 from asyncglob_base.values import Value
 
 Outputs = Mapping[str, Any]
@@ -93,3 +94,6 @@ class Adapter:
     def fingerprint(self) -> Mapping[str, str]:
         """What the results depend on, such as {"command": ..., "template deck.cir": digest}. No secrets."""
         return {}
+
+    def _provenance(self) -> Provenance:
+        return Provenance(f"the simulator {type(self).__name__}")

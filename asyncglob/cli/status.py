@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from asyncglob.cli.run_folder import RunFolder, open_run
-from asyncglob.cli.streams import show
 from asyncglob.engine.journal.stored import StoredRun
 from asyncglob.report.as_json import as_json
 from asyncglob.report.summary import print_summary
@@ -29,8 +28,7 @@ def command(
         }
         print(json.dumps(as_json(run.result) | standing, allow_nan=False))
     else:
-        show("\n".join(_standing(run)))
-        print_summary(run.result, run.folder)
+        print_summary(run.result, run.folder, _standing(run))
 
 
 def _standing(run: StoredRun) -> list[str]:

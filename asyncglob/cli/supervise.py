@@ -49,12 +49,12 @@ async def _supervise(study: Study, settings: dict[str, Any], json_wanted: bool) 
                 note(f"Going on with the run in {settings['journal']}.")
             async with in_background(partial(signals.listen, lambda: _obey(run, signals.received))):
                 result = await run.wait()
+        if advice := settings["progress"] and _advise(result):
+            note(f"The run is in {settings['journal']}.\n{advice}")
         if json_wanted:
             print(json.dumps(as_json(result), allow_nan=False))
         else:
             print_summary(result, settings["journal"])
-        if settings["progress"] and (advice := _advise(result)):
-            note(f"The run is in {settings['journal']}. {advice}")
         if signals.received:
             leave(signals.received[-1])
     return 0 if result.success else 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import anyio
 
+from asyncglob_adapters.provenance import Provenance, of_function
 from asyncglob_adapters.simulator import Adapter, Job, Simulator
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
@@ -21,6 +22,9 @@ class Function(Adapter):
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
+
+    def _provenance(self) -> Provenance:
+        return of_function(self._function)
 
 
 class AsyncFunction(Function):
@@ -57,6 +61,9 @@ class _Bare(Adapter):
 
     async def evaluate(self, job: Job) -> Any:
         return await self._simulator.evaluate(job)
+
+    def _provenance(self) -> Provenance:
+        return Provenance(f"the simulator {type(self._simulator).__name__}")
 
 
 def as_adapter(objective: Any, processes: bool = False) -> Adapter:

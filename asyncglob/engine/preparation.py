@@ -41,7 +41,7 @@ class Preparation:
             self._stored = trials_to_restore(history, problem, fingerprint, settings)
             self.resumed = bool(history.calls)
             self.run_id = history.calls[-1]["run_id"] if self.resumed else self.run_id
-            call = entries.call(self.run_id, problem.brief, settings, fingerprint)
+            call = entries.call(self.run_id, problem.brief, settings, fingerprint, adapter._provenance())
             # The header repeats the first call, so that no one damaged line can lose the problem.
             self.records = [call] if self.resumed else [call | {"type": "header"}, call]
 

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+import textwrap
 import time
 
 import anyio
@@ -14,7 +15,11 @@ from rich.table import Table
 from rich.text import Text
 
 from asyncglob.engine.course import Course
-from asyncglob.problem.rows import goal_name, show
+from asyncglob.problem.problem import Brief
+from asyncglob.problem.rows import show
+from asyncglob.problem.trial import Trial
+from asyncglob.report.details import goal_entry, trial_name
+from asyncglob.report.terminal import fill, listed
 from asyncglob_base.formats.durations import describe_seconds
 
 TICK = 0.1
@@ -67,10 +72,17 @@ class _Tally:
         best = self.course.best
         if best is None:
             return "no result yet"
-        if not best.feasible:
-            return f"nothing feasible yet, least violation {best.violation:.4g}"
-        goal = goal_name(self.course.problem.brief, best)
-        return f"best {show(goal)} = {show(best.value)} (trial {best.number})"
+        return _standing(self.course.problem.brief, best)
+
+
+def _standing(brief: Brief, best: Trial) -> str:
+    if best.feasible:
+        goal = goal_entry(brief, best)
+        return f"best {show(goal.name)} = {goal.text()} ({trial_name(best)})"
+    broken = {label: -margin for label, margin in brief.margins(best._constraints).items() if margin < 0}
+    worst = max(broken, key=broken.__getitem__)
+    others = f" ({len(broken) - 1:,} more broken)" if len(broken) > 1 else ""
+    return f"nothing feasible yet: {show(worst)} is broken by {broken[worst]:.4g}{others}"
 
 
 async def show_progress(course: Course) -> None:
@@ -108,16 +120,13 @@ def _panel(tally: _Tally, width: int) -> RenderableType:
     top = Table.grid(padding=(0, 1))
     bar = ProgressBar(tally.course.settings.max_trials, tally.done, width=min(width // 5, 20))
     top.add_row(*([bar] if width >= 70 else []), Text(tally.counts()))
-    lines = [Text(tally.best(), "bold")]
+    lines = [Text(line, "bold") for line in fill(tally.best().split(" "), width)]
     if best := tally.course.best:
-        names = tally.course.problem.space.free_names
         params = best.params
-        lines.append(
-            Text("at " + ", ".join(f"{show(name)} = {show(params[name], 5)}" for name in names[:20]))
-        )
-    lines += [Text(tally.last_error, "yellow")] if tally.last_error else []
-    for line in lines:
-        line.no_wrap, line.overflow = True, "ellipsis"
+        cells = [f"{show(name)} = {show(params[name], 5)}" for name in tally.course.problem.space.free_names]
+        lines += map(Text, listed(cells, width, "at "))
+    if tally.last_error:
+        lines.append(Text(textwrap.shorten(tally.last_error, max(width, 20), placeholder=" ..."), "yellow"))
     # The terminal echoes ^C at the cursor. After a full line that would wrap, and leave a stale line behind.
     return Group(top, *lines, Text())
 

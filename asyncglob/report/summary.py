@@ -1,89 +1,161 @@
-"""A run's answer in brief, for a terminal."""
+"""A run in brief, for a terminal. It ends with the answer, which is then what stays on the screen."""
 
 import math
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 from rich.console import Console
 from rich.text import Text
 
 from asyncglob.engine.journal.folders import TRIALS
 from asyncglob.problem.result import Result
-from asyncglob.problem.rows import goal_name, printable, show
-from asyncglob.report.designs import bounds_touched, other_designs
+from asyncglob.problem.rows import printable, show
+from asyncglob.report.designs import other_designs
+from asyncglob.report.details import Details, Entry, trial_name
 from asyncglob.report.failures import group_failures
+from asyncglob.report.limits import Standing
+from asyncglob.report.terminal import INDENT, aligned, fill, in_columns, listed
+
+LEAST_HEIGHT = 24
+ONE_A_LINE = 8  # up to this many variables, each has a line, with room for a note
+MOST_VARIABLE_LINES = 40
+MOST_CONSTRAINTS = 5
 
 
-def print_summary(result: Result, folder: Path | None) -> None:
+def print_summary(result: Result, folder: Path | None, opening: Sequence[str] = ()) -> None:
     console = Console(highlight=False, soft_wrap=True)
-    for line in [*_answer(result), *_rivals(result), *_closing(result, folder)]:
+    width = max(console.width, 20)
+    # In a log, a sentence stays on one line, where it can be searched for.
+    story = _story(result, folder, opening, width, console.is_terminal)
+    answer = [] if result.best is None else _answer(Details(result._brief, result.best), width)
+    # One line is for the prompt.
+    room = max(console.height, LEAST_HEIGHT) - 1 - len(story) - len(answer)
+    for line in [*map(Text, story + _rivals(result, width, room)), *answer]:
         console.print(line)
 
 
-def _answer(result: Result) -> list[Text]:
-    best = result.best
-    if best is None:
-        return []
-    goal = goal_name(result._brief, best)
-    title = (
-        Text("Best: ", "bold green")
-        if result.success
-        else Text("Infeasible, but least violating: ", "bold red")
-    )
-    source = "a known result" if best.known else f"trial {best.number}"
-    value = "" if best.value is None else f"{show(goal)} = {show(best.value)}"
-    lines = [Text.assemble(title, (value, "bold"), (f"  ({source})", "dim"))]
-    space = result._brief.space
-    touched = bounds_touched(space, best)
-    width = max(len(show(name)) for name in space.variables)
-    for name in space.variables:
-        note = f"  at its {touched[name]} bound" if name in touched else ""
-        lines.append(
-            Text.assemble(f"  {show(name):<{width}} = {show(result.params[name])}", (note, "yellow"))
-        )
-    if others := {name: value for name, value in result.outputs.items() if name != goal}:
-        lines.append(Text(f"Outputs: {_named(others)}"))
-    for label, margin in result.margins.items():
-        verdict = (
-            "not reached"
-            if math.isnan(margin)
-            else f"{'margin' if margin >= 0 else 'broken by'} {abs(margin):.4g}"
-        )
-        lines.append(Text.assemble(f"Constraint {show(label)}: ", (verdict, "" if margin >= 0 else "red")))
-    return lines
-
-
-def _rivals(result: Result) -> list[Text]:
-    names = result._brief.space.free_names
-    lines = []
-    for trial in other_designs(result, 3):
-        place = _named({name: trial.params[name] for name in names}, 4)
-        lines.append(Text(f"  {show(trial.value)} at {place}  (trial {trial.number})"))
-    return [Text("Other good designs, in separate basins:"), *lines] if lines else []
-
-
-def _closing(result: Result, folder: Path | None) -> list[Text]:
-    lines = [Text(printable(result.message))]
+def _story(result: Result, folder: Path | None, opening: Sequence[str], width: int, wrap: bool) -> list[str]:
+    """How the run went."""
+    lines = printable("\n".join([*opening, result.message])).splitlines()
     if result.failed and result.best is not None:
         commonest = group_failures(result)[0]
         last = commonest[-1]
         share = "" if len(commonest) == result.failed else f"{len(commonest):,} of them "
-        lines.append(Text(f"{result.failed:,} failed, {share}like trial {last.number}: {show(last.error)}"))
-        lines += [Text(f"    {show(line.strip())}") for line in last.log.strip().splitlines()[-1:]]
+        lines.append(f"{result.failed:,} failed, {share}like trial {last.number}: {show(last.error)}")
+        lines += [f"    {show(line.strip())}" for line in last.log.strip().splitlines()[-1:]]
+    if known := len(result.trials) - result.nfev:
+        lines.append(
+            f"{known:,} result{'s were' if known > 1 else ' was'} known from earlier work, at no cost."
+        )
     if (use := result.utilisation) is not None and max(count for _, count in result._capacity) > 1:
-        lines.append(Text(f"The workers were busy {use:.0%} of the time."))
+        lines.append(f"The workers were busy {use:.0%} of the time.")
+    lines = [part for line in lines for part in _broken(line, width, wrap)]
     shown = result.best or (result.trials[-1] if result.trials else None)
     if folder is not None and shown is not None and (files := folder / TRIALS / str(shown.number)).is_dir():
-        lines.append(Text(f"Files of trial {shown.number}: {printable(_short(files))}"))
+        lead, path = f"Files of trial {shown.number}:", printable(_short(files))
+        lines += [f"{lead} {path}"] if len(lead + path) < width or not wrap else [lead, path]
     return lines
 
 
-def _named(values: dict[str, Any], digits: int = 7) -> str:
-    cells = [f"{show(name)} = {show(value, digits)}" for name, value in values.items()]
-    return ", ".join(cells[:12]) + (f" and {len(cells) - 12} more" if len(cells) > 12 else "")
+def _broken(line: str, width: int, wrap: bool) -> list[str]:
+    """A long line as its sentences and, with `wrap`, a long sentence broken between words."""
+    if len(line) <= width:
+        return [line]
+    if indent := line[: len(line) - len(line.lstrip())]:  # a simulator's own words
+        return fill(line.split(), width, indent, indent) if wrap else [line]
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", line)
+    return [part for each in sentences for part in (fill(each.split(), width) if wrap else [each])]
 
 
 def _short(path: Path) -> str:
     here = Path.cwd()
     return os.fspath(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def _rivals(result: Result, width: int, room: int) -> list[str]:
+    """A line for each that there is room for. Of many variables, it names those that differ most."""
+    if room < 2 or result.best is None:
+        return []
+    space, lines = result._brief.space, []
+    for trial in other_designs(result, min(room - 1, 3)):
+        values = dict(zip(space.variables, trial.x.tolist(), strict=True))
+        cells = [
+            f"{show(name)} = {show(space.variables[name].to_value(values[name]), 4)}"
+            for name in space.free_names
+        ]
+        lead = f"{INDENT}{show(trial.value)} ({trial_name(trial)}) at "
+        if len(lead + ", ".join(cells)) > width:
+            gaps = np.abs(space.encode(trial._key) - space.encode(result.best._key))
+            cells = [cells[axis] for axis in np.argsort(-gaps, kind="stable")]
+        lines += listed(cells, width, lead, indent=2 * INDENT)
+    return ["Other good designs, in separate basins:", *lines] if lines else []
+
+
+def _answer(details: Details, width: int) -> list[Text]:
+    lines = _variables(details, width)
+    for heading, entries in (("Outputs: ", details.outputs), ("Derived: ", details.derived)):
+        if cells := [_cell(each) for each in entries if each.name != details.goal.name]:
+            lines += map(Text, listed(cells, width, heading, 2 if len(lines) > ONE_A_LINE + 1 else 4))
+    return [*lines, *_constraints(details.constraints, width), *_verdict(details, width)]
+
+
+def _cell(entry: Entry) -> str:
+    return f"{show(entry.name)} = {entry.text()}"
+
+
+def _variables(details: Details, width: int) -> list[Text]:
+    heading = Text(f"Variables of {trial_name(details.trial)}:")
+    pairs = [(show(each.name), each.text()) for each in details.variables]
+    sides = [details.bounds.get(each.name) for each in details.variables]
+    noted = [
+        Text.assemble(INDENT, line.rstrip(), (f"  at its {side} bound", "yellow"))
+        if side
+        else Text(INDENT + line.rstrip())
+        for line, side in zip(aligned(pairs), sides, strict=True)
+    ]
+    if len(noted) <= ONE_A_LINE and all(line.cell_len <= width for line in noted):
+        return [heading, *noted]
+    count = len(pairs)
+    while len(lines := in_columns(pairs[:count], width)) > MOST_VARIABLE_LINES:
+        count = count * MOST_VARIABLE_LINES // len(lines)
+    if count < len(pairs):
+        lines.append(f"{INDENT}and {len(pairs) - count:,} more, which --json gives")
+    notes = []
+    for side in ("lower", "upper"):
+        if names := [show(name) for name, own in details.bounds.items() if own == side]:
+            notes += listed(names, width, f"At the {side} bound: ")
+    return [heading, *map(Text, lines), *(Text(note, "yellow") for note in notes)]
+
+
+def _constraints(standings: list[Standing], width: int) -> list[Text]:
+    """Of many, the broken ones and then the tightest."""
+    shown = standings
+    if len(standings) > MOST_CONSTRAINTS:
+        ranked = sorted(standings, key=lambda each: 0.0 if math.isnan(each.margin) else each.relative_margin)
+        shown = ranked[: MOST_CONSTRAINTS - 1]
+    lines = []
+    for each in shown:
+        cells = [cell for value, limit in each.sides() for cell in (f"value {value},", f"limit {limit},")]
+        wrapped = fill([f"Constraint {show(each.label)}:", *cells, each.verdict], width)
+        lines += [Text(line, "" if each.margin >= 0 else "red") for line in wrapped]
+    if rest := len(standings) - len(shown):
+        unmet = sum(not each.margin >= 0 for each in standings) - sum(not each.margin >= 0 for each in shown)
+        lines.append(
+            Text(f"{rest:,} more constraints{f', {unmet:,} of them not met' if unmet else ' hold'}.")
+        )
+    return lines
+
+
+def _verdict(details: Details, width: int) -> list[Text]:
+    trial, goal = details.trial, details.goal
+    lead, style = (
+        ("Best:", "bold green") if trial.feasible else ("Infeasible, but least violating:", "bold red")
+    )
+    cells = [] if goal.value is None else [f"{show(goal.name)} =", goal.text()]
+    source = "a known result" if trial.known else trial_name(trial)
+    lines = [Text(line, "bold") for line in fill([lead, *cells, f" ({source})"], width)]
+    lines[0].stylize(style, 0, len(lead))
+    return lines

@@ -3,7 +3,7 @@ import pytest
 
 from asyncglob import Choice, Integer, Real, Search
 from asyncglob.report.designs import bounds_touched, other_designs
-from asyncglob.report.model import fit_model
+from asyncglob.report.page.model import fit_model
 
 
 def explored(function, dimension, method="auto", budget=200, **arguments):

@@ -10,6 +10,7 @@ from asyncglob_adapters.command.plan import Plan
 from asyncglob_adapters.command.recipe import FileName, read_recipe
 from asyncglob_adapters.command.running.attempt import Attempt
 from asyncglob_adapters.command.running.leftovers import end_leftovers
+from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.formats.durations import Duration
 from asyncglob_base.processes.cores import usable_cores
@@ -121,6 +122,9 @@ class Command(Adapter):
 
     def fingerprint(self) -> Mapping[str, str]:
         return Plan(self._recipe).fingerprint()
+
+    def _provenance(self) -> Provenance:
+        return Provenance("a program", Plan(self._recipe).deck_texts())
 
 
 def plan_of(command: Command) -> Plan:

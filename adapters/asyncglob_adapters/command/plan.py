@@ -13,6 +13,7 @@ from asyncglob_adapters.command.filling.placeholders import MAX_TEMPLATE, Deck, 
 from asyncglob_adapters.command.filling.steps import Step
 from asyncglob_adapters.command.recipe import Recipe, tidy
 from asyncglob_adapters.command.running.programs import find_program
+from asyncglob_adapters.provenance import DECK_CHARACTERS, DeckText
 from asyncglob_adapters.simulator import Job
 from asyncglob_base.errors import SetupError, suggest
 from asyncglob_base.formats.text import read_bytes
@@ -128,6 +129,13 @@ class Plan:
         if self.stdin:
             prints["stdin"] = self.stdin
         return prints
+
+    def deck_texts(self) -> tuple[DeckText, ...]:
+        most = DECK_CHARACTERS // (len(self.decks) or 1)
+        return tuple(
+            DeckText(target, self.sources[target].name, deck.text[:most], len(deck.text) > most)
+            for target, deck in self.decks.items()
+        )
 
     def _list_copies(self) -> Iterator[tuple[str, Path]]:
         base = self.recipe.base

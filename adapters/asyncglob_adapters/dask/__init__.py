@@ -14,6 +14,7 @@ from asyncglob_adapters.command.portable import pack
 from asyncglob_adapters.dask.batch import Batch
 from asyncglob_adapters.dask.side_loop import side_loop
 from asyncglob_adapters.outage import Patience
+from asyncglob_adapters.provenance import Provenance, of_function
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError
 from asyncglob_base.formats.durations import Duration, to_seconds
@@ -73,6 +74,11 @@ class Dask(Adapter):
 
     def fingerprint(self) -> Mapping[str, str]:
         return self._local.fingerprint()
+
+    def _provenance(self) -> Provenance:
+        objective = self.objective
+        own = objective._provenance() if isinstance(objective, Command) else of_function(objective)
+        return own.on("on a Dask cluster")
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:

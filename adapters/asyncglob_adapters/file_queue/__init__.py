@@ -16,6 +16,7 @@ from asyncglob_adapters.file_queue.desk import Desk
 from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder
 from asyncglob_adapters.file_queue.results import Outcome
 from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError, SimulatorOutage
 from asyncglob_base.formats.durations import Duration, to_seconds
@@ -69,6 +70,10 @@ class FileQueue(Adapter):
 
     def fingerprint(self) -> Mapping[str, str]:
         return self.command.fingerprint() if self.command else {}
+
+    def _provenance(self) -> Provenance:
+        own = self.command._provenance() if self.command else Provenance("workers")
+        return own.on("through a file queue")
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:

@@ -22,6 +22,7 @@ from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.http.server import Server
 from asyncglob_adapters.http.service import Service
 from asyncglob_adapters.outage import Patience
+from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.replies import raise_if_failed
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError
@@ -99,6 +100,9 @@ class Http(Adapter):
         if self._model:
             prints |= {"umbridge": self._model.name, "config": json.dumps(self._model.config, sort_keys=True)}
         return prints
+
+    def _provenance(self) -> Provenance:
+        return Provenance("a UM-Bridge server" if self._model else "an HTTP service")
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:

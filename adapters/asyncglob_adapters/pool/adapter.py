@@ -18,6 +18,7 @@ from typing import Any, ClassVar
 
 import cloudpickle
 
+from asyncglob_adapters.provenance import Provenance, of_function
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
@@ -45,6 +46,9 @@ class Processes(Adapter):
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
         self._pool: _Pool | None = None
+
+    def _provenance(self) -> Provenance:
+        return of_function(self._function).on("in worker processes")
 
     async def evaluate(self, job: Job) -> float | Outputs:
         async with contextlib.AsyncExitStack() as stack:

@@ -11,9 +11,12 @@ from asyncglob.problem.problem import Assessment, Brief
 from asyncglob.problem.trial import Trial
 from asyncglob.search.catalogue import describe
 from asyncglob.search.state import Pending
+from asyncglob_adapters.provenance import Provenance
 
 
-def call(run_id: str, brief: Brief, settings: Settings, fingerprint: Mapping[str, str]) -> Record:
+def call(
+    run_id: str, brief: Brief, settings: Settings, fingerprint: Mapping[str, str], provenance: Provenance
+) -> Record:
     return {
         "type": "call",
         "format": FORMAT,
@@ -25,6 +28,7 @@ def call(run_id: str, brief: Brief, settings: Settings, fingerprint: Mapping[str
         "maximize": brief.maximize,
         "constraints": brief.constraints,
         "simulator": dict(fingerprint),
+        "provenance": provenance,
         "method": describe(settings.method),
         "max_trials": settings.max_trials,
         "seed": settings.seed,

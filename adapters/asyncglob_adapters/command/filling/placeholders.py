@@ -115,12 +115,12 @@ class Deck:
         # Latin-1 maps each byte to itself, so it carries any other code page through unchanged.
         for self._encoding in (wide_encoding(data) or "utf-8", "latin-1"):
             try:
-                text = data.decode(self._encoding, "surrogatepass")
+                self.text = data.decode(self._encoding, "surrogatepass")
                 break
             except UnicodeDecodeError:
                 if self._encoding != "utf-8":
                     raise SetupError(f"{where} begins as {self._encoding} but is damaged") from None
-        self.template = Template(text, where, delimiters)
+        self.template = Template(self.text, where, delimiters)
 
     def fill(self, values: Mapping[str, Value]) -> bytes:
         try:

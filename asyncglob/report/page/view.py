@@ -1,38 +1,23 @@
-"""A run's trials arranged for drawing, and what all charts share."""
+"""A run's trials arranged for drawing."""
 
-import html
 import math
 from typing import Any
 
 import numpy as np
 
 from asyncglob.problem.result import Result
-from asyncglob.problem.rows import goal_name, show
+from asyncglob.problem.rows import goal_name
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import Choice
 from asyncglob.report.designs import other_designs, unit_points
-from asyncglob.report.model import fit_model
+from asyncglob.report.details import trial_name
+from asyncglob.report.page.figures import MARKERS, label, title
+from asyncglob.report.page.model import fit_model
+from asyncglob.report.page.scale import Scale, log_axis
 
-Figure = dict[str, Any]
-"""Plotly's `data` and `layout`, as plain JSON data."""
-
-INK, ACCENT, FAINT = "#1d2733", "#1f6fb2", "#9fb3c8"
-FAILED, INFEASIBLE, BEST = "#c62f3b", "#d98a1f", "#12924f"
 KINDS = ("feasible", "infeasible", "failed")
-MARKERS: dict[str, dict[str, Any]] = {
-    "feasible": {"symbol": "circle", "color": ACCENT, "size": 6, "opacity": 0.6},
-    "infeasible": {"symbol": "circle-open", "color": INFEASIBLE, "size": 7},
-    "failed": {"symbol": "x-thin", "size": 7, "line": {"color": FAILED, "width": 1.5}},
-    "other design": {"symbol": "diamond", "color": "white", "size": 11, "line": {"color": INK, "width": 1.5}},
-    "best": {"symbol": "star", "color": BEST, "size": 17, "line": {"color": "white", "width": 1}},
-}
 MODELLED = 5000
-
-
-def label(value: object) -> str:
-    """Text for Plotly, which reads some tags in any string."""
-    return html.escape(show(value), quote=False)
 
 
 def kind(trial: Trial) -> str:
@@ -45,6 +30,7 @@ class View:
         self.trials = [trial for trial in result.trials if trial._inside]
         self.best = result.best
         self.goal = goal_name(result._brief, self.best) if self.best else result._brief.goal or "value"
+        self.units = getattr(result._brief, "units", {})
         self.others = other_designs(result, 6)
         self.kinds: dict[str, list[Trial]] = {name: [] for name in KINDS}
         for trial in self.trials:
@@ -54,6 +40,8 @@ class View:
         heights = np.array([self.height(trial) for trial in valued])
         self.model = fit_model(unit_points(self.space, valued), heights, self.space.unordered)
         self.importance = self.model.importance(self.space.levels) if self.model else None
+        values = np.array([trial.value for trial in self.trials if trial.value is not None])
+        self.scale = Scale(values, result.fun if math.isfinite(result.fun) else 0.0)
 
     def height(self, trial: Trial) -> float:
         """The value, with lower better."""
@@ -72,7 +60,9 @@ class View:
     def groups(self, count: int) -> dict[str, list[Trial]]:
         """The trials to mark, by kind, in the order of drawing."""
         sample = self.sample(count)
-        groups = {name: [trial for trial in sample if kind(trial) == name] for name in KINDS}
+        groups: dict[str, list[Trial]] = {name: [] for name in ("known", *KINDS)}
+        for trial in sample:
+            groups["known" if trial.known and trial.feasible else kind(trial)].append(trial)
         groups |= {
             "other design": self.others,
             "best": [self.best] if self.best and self.best.feasible else [],
@@ -84,7 +74,7 @@ class View:
         return "trial" if name == "feasible" and not self.result._brief.constraints else name
 
     def markers(self, name: str, trials: list[Trial], x: list[Any], y: list[Any]) -> dict[str, Any]:
-        notes = [f"trial {trial.number}: {label(trial.error or trial.value)}" for trial in trials]
+        notes = [f"{trial_name(trial)}: {label(trial.error or trial.value)}" for trial in trials]
         return {
             "x": x,
             "y": y,
@@ -96,26 +86,24 @@ class View:
         }
 
     def value_axis(self) -> dict[str, Any]:
-        """Wide enough for nine trials in ten, since a few huge values would flatten the rest."""
-        axis: dict[str, Any] = {"title": {"text": label(self.goal), "standoff": 12}}
-        heights = np.array([self.height(trial) for trial in self.trials if trial.value is not None])
-        if len(heights) < 10:
-            return axis
-        values = self.sign * heights
-        if values.min() > 0 and np.quantile(values, 0.9) > 300 * values.min():
-            return axis | {"type": "log"}
-        low, high = heights.min(), np.quantile(heights, 0.9)
-        if self.best and self.best.value is not None:
-            high = max(high, self.height(self.best))
-        if heights.max() - low > 3 * (high - low) > 0:
-            ends = self.sign * np.array([low - 0.08 * (high - low), high + 0.3 * (high - low)])
-            axis["range"] = sorted(ends.tolist())
-        return axis
+        """Its places come from `scale`."""
+        return title(self.goal, self.units.get(self.goal, ""), 26) | self.scale.axis
+
+    def near_best(self, axis: int) -> list[float] | None:
+        """A range for `variable_axis` that holds the best quarter of the feasible trials."""
+        variable = self.space.variables[self.space.free_names[axis]]
+        leaders = self._ranked[: min(max(len(self._ranked) // 4, 5), MODELLED)]
+        if isinstance(variable, Choice) or not leaders:
+            return None
+        units = unit_points(self.space, leaders)[:, axis]
+        ends = np.array(self.along(axis, np.array([units.min() - 0.01, units.max() + 0.01])))
+        low, high = (np.log10(ends) if variable.log else ends).tolist()
+        return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if low < high else None
 
     def variable_axis(self, axis: int) -> dict[str, Any]:
         name = self.space.free_names[axis]
         variable = self.space.variables[name]
-        settings: dict[str, Any] = {"title": {"text": label(name)}}
+        settings = title(name, self.units.get(name, ""))
         if isinstance(variable, Choice):
             ticks = {"tickvals": list(range(variable.size)), "ticktext": list(map(label, variable.choices))}
             return settings | ticks | {"range": [-0.5, variable.size - 0.5]}
@@ -125,12 +113,8 @@ class View:
             else np.array([variable.low, variable.high], float)
         )
         margin = 0.03 * (ends[1] - ends[0])
-        if variable.log and 1 <= ends[1] - ends[0] <= 2.5:
-            settings["dtick"] = "D2"  # 1, 2 and 5: Plotly's own choice, every digit, is crowded
-        return settings | {
-            "type": "log" if variable.log else "linear",
-            "range": [ends[0] - margin, ends[1] + margin],
-        }
+        settings |= log_axis([variable.low, variable.high]) if variable.log else {"type": "linear"}
+        return settings | {"range": [ends[0] - margin, ends[1] + margin]}
 
     def along(self, axis: int, units: FloatArray) -> list[float]:
         """Unit coordinates as places on `variable_axis`."""
@@ -143,26 +127,3 @@ class View:
         """Unit coordinates that span an axis: its own values, if it has no more than `count`."""
         levels = int(self.space.levels[axis])
         return (np.arange(levels) + 0.5) / levels if 0 < levels <= count else np.linspace(0, 1, count)
-
-
-def figure(
-    data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int = 340, **more: Any
-) -> Figure:
-    axis = {
-        "gridcolor": "#e8edf2",
-        "zeroline": False,
-        "automargin": True,
-        "exponentformat": "e",
-        "minexponent": 7,
-        "minorloglabels": "complete",
-    }
-    layout = {
-        "xaxis": axis | x,
-        "yaxis": axis | y,
-        "height": height,
-        "margin": {"l": 75, "r": 15, "t": 30, "b": 45},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-        "legend": {"orientation": "h", "y": 1, "yanchor": "bottom", "x": 0},
-        "hovermode": "closest",
-    }
-    return {"data": data, "layout": layout | more}

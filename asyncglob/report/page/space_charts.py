@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from asyncglob.problem.rows import show
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.report.designs import unit_points
-from asyncglob.report.view import (
+from asyncglob.report.page.figures import (
     ACCENT,
     BEST,
     FAILED,
@@ -15,11 +16,11 @@ from asyncglob.report.view import (
     INFEASIBLE,
     INK,
     Figure,
-    View,
     figure,
-    kind,
     label,
+    title,
 )
+from asyncglob.report.page.view import View, kind
 
 MAP_POINTS, SLICE_POINTS, LINES = 3000, 400, 500
 MAX_SLICES, MAX_AXES = 9, 16
@@ -48,7 +49,7 @@ def plane(view: View) -> Figure:
                 "reversescale": view.sign < 0,
                 "line": {"width": 0.4, "color": FAINT},
                 "colorbar": {
-                    "title": {"text": f"{label(view.goal)}, from the model", "side": "right"},
+                    "title": title(f"{view.goal}, from the model", width=60)["title"] | {"side": "right"},
                     "thickness": 12,
                 },
                 "hoverinfo": "skip",
@@ -57,7 +58,8 @@ def plane(view: View) -> Figure:
     for name, trials in view.groups(MAP_POINTS).items():
         points = unit_points(view.space, trials)
         data.append(view.markers(name, trials, view.along(0, points[:, 0]), view.along(1, points[:, 1])))
-    return figure(data, view.variable_axis(0), view.variable_axis(1), 580)
+    near = {"xaxis": view.near_best(0), "yaxis": view.near_best(1)}
+    return figure(data, view.variable_axis(0), view.variable_axis(1), 580) | {"near": near}
 
 
 def slices(view: View) -> list[Figure]:
@@ -70,12 +72,11 @@ def slices(view: View) -> list[Figure]:
     for axis in leading_axes(view, MAX_SLICES):
         data = []
         for name, trials in groups.items():
-            marks = view.markers(
-                name, trials, view.along(axis, points[name][:, axis]), [trial.value for trial in trials]
-            )
+            heights = view.scale([trial.value for trial in trials])
+            marks = view.markers(name, trials, view.along(axis, points[name][:, axis]), heights)
             if all(trial.value is None for trial in trials):  # so along the top edge
                 marks |= {"y": [0.97] * len(trials), "yaxis": "y2"}
-            elif name in ("feasible", "infeasible") and not alone:
+            elif name in ("known", "feasible", "infeasible") and not alone:
                 offsets = np.delete(points[name] - centre, axis, axis=1)
                 nearness = np.exp(-np.sqrt(np.square(offsets).mean(axis=1)) / 0.12)
                 marks["marker"] = marks["marker"] | {"opacity": (0.12 + 0.8 * nearness).round(2).tolist()}
@@ -83,11 +84,10 @@ def slices(view: View) -> list[Figure]:
         if view.model is not None:
             data.insert(0, _model_line(view, centre, axis))
         edge = {"overlaying": "y", "range": [0, 1], "visible": False}
-        figures.append(
-            figure(
-                data, view.variable_axis(axis), values, 380 if alone else 260, yaxis2=edge, showlegend=alone
-            )
+        chart = figure(
+            data, view.variable_axis(axis), values, 380 if alone else 260, yaxis2=edge, showlegend=alone
         )
+        figures.append(chart | {"near": {"xaxis": view.near_best(axis)}})
     return figures
 
 
@@ -98,10 +98,11 @@ def _model_line(view: View, centre: FloatArray, axis: int) -> dict[str, Any]:
     points[:, axis] = units
     return {
         "x": view.along(axis, units),
-        "y": (view.sign * view.model(points)).tolist(),
+        "y": view.scale(view.sign * view.model(points)),
         "name": "model",
         "mode": "lines",
         "line": {"color": INK, "width": 1.5, "dash": "dash"},
+        "hoverinfo": "skip",
     }
 
 
@@ -140,7 +141,7 @@ def parallel_coordinates(view: View) -> Figure:
         variable = view.space.variables[name]
         units = view.grid(axis, 8) if 0 < variable.levels <= 8 else np.array([0.0, 1.0])
         for unit in units.tolist():
-            text = label(variable.to_value(variable.decode(unit)))
+            text = label(show(variable.to_value(variable.decode(unit)), 4))
             marks.append(
                 {"x": place, "y": unit, "text": text, "showarrow": False, "bgcolor": "rgba(255,255,255,0.85)"}
             )
@@ -150,7 +151,8 @@ def parallel_coordinates(view: View) -> Figure:
         "gridcolor": INK,
         "range": [-0.25, len(names) - 0.75],
     }
-    return figure(data, across, {"visible": False, "range": [-0.05, 1.05]}, 400, annotations=marks)
+    chart = figure(data, across, {"visible": False, "range": [-0.05, 1.05]}, 420, annotations=marks)
+    return chart | {"least_width": 64 * len(names)}
 
 
 def importance(view: View) -> Figure | None:
@@ -174,6 +176,6 @@ def importance(view: View) -> Figure | None:
     share = {
         "title": {"text": "share of the effect, from the model"},
         "tickformat": ".0%",
-        "range": [0, 1.1 * max(shares)],
+        "range": [0, 1.2 * max(shares)],
     }
     return figure([bars], share, names, 90 + 30 * len(order))

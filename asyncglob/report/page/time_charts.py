@@ -9,7 +9,20 @@ import numpy as np
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
-from asyncglob.report.view import ACCENT, BEST, FAILED, FAINT, INFEASIBLE, INK, Figure, View, figure, kind
+from asyncglob.report.page.figures import (
+    ACCENT,
+    AXIS,
+    BEST,
+    FAILED,
+    FAINT,
+    INFEASIBLE,
+    INK,
+    Figure,
+    figure,
+    title,
+)
+from asyncglob.report.page.scale import log_axis
+from asyncglob.report.page.view import View, kind
 
 DRAWN = 2000
 MAX_LANES = 64
@@ -43,44 +56,94 @@ def gains(view: View, trials: list[Trial]) -> list[Trial]:
     return found
 
 
-def _staircase(x: list[float], trials: list[Trial], end: float) -> dict[str, Any]:
-    values = [trial.value for trial in trials]
-    line = {"shape": "hv", "color": BEST, "width": 2.5}
+def last_gain(view: View, clock: Clock) -> dict[str, Any] | None:
+    """What bears on whether to go on: when the best came, and what the second half of the trials brought."""
+    best = view.best
+    if best is None or not best.feasible or best.finished is None or best.known:
+        return None
+    last = max(trial.number for trial in view.result.trials)
+    halfway = gains(view, [trial for trial in view.kinds["feasible"] if trial.number <= last // 2])
     return {
-        "x": [*x, end],
-        "y": [*values, *values[-1:]],
-        "name": "best so far",
-        "mode": "lines",
-        "line": line,
+        "trials_since": sum(trial.number > best.number for trial in view.result.trials),
+        "seconds": float(clock([best.finished])[0]) * clock.unit,
+        "second_half": view.height(halfway[-1]) - view.height(best) if halfway else None,
     }
 
 
+def _staircase(x: list[float], y: list[float], end: float, name: str = "best so far") -> dict[str, Any]:
+    line = {"shape": "hv", "color": BEST, "width": 2.5}
+    return {
+        "x": [*x, end],
+        "y": [*y, *y[-1:]],
+        "name": name,
+        "mode": "lines",
+        "line": line,
+        "hoverinfo": "skip",
+    }
+
+
+def _steps(view: View, trials: list[Trial]) -> list[Trial]:
+    """The gains of this run. They start from the best known result."""
+    steps = gains(view, trials)
+    return steps[max(sum(trial.known for trial in steps) - 1, 0) :]
+
+
 def best_by_trial(view: View) -> Figure:
-    data = [
-        view.markers(
-            name, trials, [max(trial.number, 0) for trial in trials], [trial.value for trial in trials]
-        )
-        for name, trials in view.groups(DRAWN).items()
-        if name != "other design" and any(trial.value is not None for trial in trials)
-    ]
-    steps = gains(view, view.trials)
-    last = max((trial.number for trial in view.trials), default=0)
-    data.append(_staircase([max(trial.number, 0) for trial in steps], steps, max(last, 0)))
-    return figure(data, {"title": {"text": "trial"}}, view.value_axis())
+    """Known results have a panel of their own on the left, since they came at no trial of this run."""
+    data = []
+    for name, trials in view.groups(DRAWN).items():
+        first = True
+        for known in (False, True):
+            own = [trial for trial in trials if trial.known == known and trial.value is not None]
+            if own and name != "other design":
+                heights = view.scale([trial.value for trial in own])
+                marks = view.markers(name, own, [abs(trial.number) for trial in own], heights)
+                data.append(
+                    marks | {"xaxis": "x2" if known else "x", "legendgroup": name, "showlegend": first}
+                )
+                first = False
+    steps = _steps(view, view.trials)
+    last = max([0, *(trial.number for trial in view.trials)])
+    heights = view.scale([trial.value for trial in steps])
+    data.append(_staircase([max(trial.number, 0) for trial in steps], heights, last))
+    if not any(each.get("xaxis") == "x2" for each in data):
+        return figure(data, title("trial"), view.value_axis())
+    panel = AXIS | title("known") | {"domain": [0, 0.2], "showticklabels": False, "showgrid": False}
+    shade = {"type": "rect", "xref": "paper", "yref": "paper", "x0": 0, "x1": 0.2, "y0": 0, "y1": 1}
+    shade |= {"fillcolor": "#f3f0f8", "line": {"width": 0}, "layer": "below"}
+    across = title("trial") | {"domain": [0.24, 1]}
+    return figure(data, across, view.value_axis() | {"anchor": "x2"}, xaxis2=panel, shapes=[shade])
 
 
 def best_by_time(view: View, clock: Clock) -> Figure:
-    steps = gains(view, sorted(view.trials, key=lambda trial: trial.finished or 0.0))
-    line = _staircase(
-        clock([trial.finished or 0.0 for trial in steps]).tolist(), steps, clock.total / clock.unit
-    )
+    def moment(trial: Trial) -> float:
+        return 0.0 if trial.known else trial.finished or 0.0
+
+    steps = _steps(view, sorted(view.trials, key=moment))
+    heights = view.scale([trial.value for trial in steps])
+    line = _staircase(clock(list(map(moment, steps))).tolist(), heights, clock.total / clock.unit)
     return figure([line], clock.axis, view.value_axis(), showlegend=True)
+
+
+def violation_by_trial(view: View) -> Figure | None:
+    """While nothing is feasible, this is the progress."""
+    ran = [trial for trial in view.kinds["infeasible"] if not trial.known and trial.violation > 0]
+    if not ran:
+        return None
+    numbers, amounts = np.array([(trial.number, trial.violation) for trial in ran]).T
+    least, step = np.minimum.accumulate(amounts), len(ran) // DRAWN + 1
+    lower = np.diff(least, prepend=np.inf) < 0
+    marks = view.markers("infeasible", ran[::step], numbers[::step].tolist(), amounts[::step].tolist())
+    line = _staircase(numbers[lower].tolist(), least[lower].tolist(), numbers[-1], "least so far")
+    return figure(
+        [marks | {"hoverinfo": "x+y"}, line], title("trial"), title("violation") | log_axis(amounts)
+    )
 
 
 def worker_timeline(view: View, clock: Clock) -> Figure | None:
     """A bar for each trial while they can be told apart, and otherwise the number of busy workers."""
     trials = sorted(
-        (trial for trial in view.result.trials if trial.duration is not None),
+        (trial for trial in view.result.trials if trial.duration is not None and not trial.known),
         key=lambda trial: trial.started or 0.0,
     )
     if not trials or not clock.total:
@@ -112,7 +175,7 @@ def worker_timeline(view: View, clock: Clock) -> Figure | None:
         "range": [lanes.max() + 0.5, 0.5],
     }
     return figure(
-        data, clock.axis, rows, int(min(110 + 28 * lanes.max(), 520)), barmode="overlay", showlegend=True
+        data, clock.axis, rows, int(min(130 + 28 * lanes.max(), 520)), barmode="overlay", showlegend=True
     )
 
 

@@ -1,8 +1,6 @@
-"use strict";
-// Every value from the run goes in through textContent, so that it stays text.
+// The table of trials. Every value goes in through textContent, so that it stays text.
 
 const PAGE = 25;
-const { figures, table } = JSON.parse(document.getElementById("data").textContent);
 const head = document.querySelector("#trials thead tr");
 const body = document.querySelector("#trials tbody");
 let first = 0;
@@ -45,12 +43,3 @@ table.columns.forEach((name, column) => {
 document.getElementById("previous").onclick = () => { first -= PAGE; showRows(); };
 document.getElementById("next").onclick = () => { first += PAGE; showRows(); };
 showRows();
-
-(async () => {
-  const config = { responsive: true, displaylogo: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "resetScale2d", "toImage"]] };
-  for (const chart of document.querySelectorAll(".chart")) {
-    await new Promise((resume) => setTimeout(resume)); // lets the answer show before the charts are drawn
-    await Plotly.newPlot(chart, figures[chart.id].data, figures[chart.id].layout, config);
-  }
-  document.body.dataset.drawn = "yes";
-})();

@@ -1,0 +1,101 @@
+"""The HTML report: one file, with nothing to fetch. Each section has a template in assets/sections."""
+
+import json
+import time
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from asyncglob import __version__
+from asyncglob.engine.journal.stored import StoredRun
+from asyncglob.problem.rows import printable, show
+from asyncglob.report.as_json import finite_json
+from asyncglob.report.details import trial_name
+from asyncglob.report.failures import group_failures
+from asyncglob.report.page import space_charts, time_charts
+from asyncglob.report.page.card import Card
+from asyncglob.report.page.figures import Figure
+from asyncglob.report.page.setup import Setup, describe_moment
+from asyncglob.report.page.table import trial_table
+from asyncglob.report.page.view import View
+from asyncglob_base.formats.durations import describe_seconds
+
+SCRIPTS = ("charts.js", "cards.js", "table.js")
+
+
+def render(run: StoredRun) -> str:
+    view, clock = View(run.result), time_charts.Clock(run.result._capacity)
+    cards = {trial.number: Card(view, trial) for trial in [view.best, *view.others] if trial is not None}
+    figures = _figures(view, clock)
+    for card in cards.values():
+        figures |= card.figures
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {
+        "show": show,
+        "printable": printable,
+        "seconds": describe_seconds,
+        "count": "{:,}".format,
+        "trial_name": trial_name,
+    }
+    environment.globals["figures"] = figures
+    return environment.get_template("report.html").render(
+        title=_title(run.folder.resolve()),
+        written=describe_moment(time.time()),
+        version=__version__,
+        run=run,
+        brief=run.result._brief,
+        result=run.result,
+        view=view,
+        clock=clock,
+        cards=cards,
+        setup=Setup(run),
+        gain=time_charts.last_gain(view, clock),
+        failures=group_failures(run.result),
+        limits={"slices": space_charts.MAX_SLICES, "points": space_charts.SLICE_POINTS},
+        data=_script_data({"figures": finite_json(figures), "table": trial_table(view)}),
+        plotly=get_plotlyjs(),
+        script="\n".join(map(_asset, SCRIPTS)),
+        style=_asset("report.css"),
+    )
+
+
+def _title(folder: Path) -> str:
+    """A study that is called just "study" is known by the folder that holds it."""
+    name = folder.name.removesuffix(".run")
+    return folder.parent.name or name if name == "study" else name
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__name__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def _script_data(data: Any) -> str:
+    """JSON with no "<", so that no text in it can end its script element."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _figures(view: View, clock: time_charts.Clock) -> dict[str, Figure]:
+    figures: dict[str, Figure | None] = {"workers": time_charts.worker_timeline(view, clock)}
+    if view.best is not None:
+        figures["by-trial"] = time_charts.best_by_trial(view)
+    if view.result.success:
+        figures["by-time"] = time_charts.best_by_time(view, clock)
+    else:
+        figures["violation"] = time_charts.violation_by_trial(view)
+    dimension = view.space.dimension if view.trials else 0
+    if dimension == 2:
+        figures["plane"] = space_charts.plane(view)
+    elif dimension:
+        figures |= {f"slice-{place}": each for place, each in enumerate(space_charts.slices(view))}
+    if dimension > 2:
+        figures["parallel"] = space_charts.parallel_coordinates(view)
+    figures["importance"] = space_charts.importance(view)
+    return {name: each for name, each in figures.items() if each is not None}
