@@ -1,14 +1,20 @@
 """Trials as the rows of a table, and values as people read them."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from asyncglob.problem.problem import Brief
+from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 
 LEADING = ("number", "status", "value")
 TRAILING = ("feasible", "error", "started", "finished")
+IN_FULL = 6  # a longer array is shown by its length and its extremes
 _FORMULA_OPENERS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")  # the last four are full-width forms
 
 Columns = Mapping[str, tuple[str, str]]
@@ -49,8 +55,41 @@ def goal_name(brief: Brief, trial: Trial) -> str:
 
 def show(value: Any, digits: int = 7) -> str:
     """Short, and with no character that a terminal would act on."""
-    text = f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-    return printable(text if len(text) <= 200 else text[:197] + "...").replace("\n", " ")
+    text = _spelled(value, digits)
+    if len(text) > 200:  # cut at a space if there is one, since part of a number reads as another number
+        text = f"{text[:197].rpartition(' ')[0]} ..." if " " in text[150:197] else f"{text[:197]}..."
+    return printable(text).replace("\n", " ")
+
+
+def _spelled(value: Any, digits: int) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{name}: {_spelled(item, digits)}' for name, item in islice(value.items(), 50))}}}"
+    if not is_sequence(value):
+        return str(value)
+    if len(value) <= IN_FULL:
+        return f"[{', '.join(_spelled(item, digits) for item in value)}]"
+    numbers = as_curve(value)
+    if numbers is None or np.isnan(numbers).all():
+        return f"[{_spelled(value[0], digits)}, ..., {_spelled(value[-1], digits)}] ({len(value):,} values)"
+    return (
+        f"{len(value):,} values between {np.nanmin(numbers):.{digits}g} and {np.nanmax(numbers):.{digits}g}"
+    )
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def as_curve(value: Any) -> FloatArray | None:
+    """A flat sequence of numbers as an array; None for anything else."""
+    if isinstance(value, np.ndarray):
+        return value.astype(float, copy=False) if value.ndim == 1 and value.dtype.kind in "fiu" else None
+    if is_sequence(value) and all(isinstance(item, float) or type(item) is int for item in value):
+        with suppress(OverflowError):
+            return np.array(value, dtype=float)
+    return None
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from asyncglob.problem.space import FloatArray
 
-CROWDED = 20  # half of the trials within this fraction of the span from the best make a linear axis useless
+CROWDED = 10  # half of the trials within this fraction of the span from the best make a linear axis useless
 STRETCH = 300  # the most by which the region near the best is magnified
 TICKS = 7
 
@@ -27,7 +27,7 @@ class Scale:
         if len(values) < 3 or not gaps.any():
             return
         quarter, half, most = np.quantile(gaps, [0.25, 0.5, 0.9], method="lower").tolist()
-        if values.min() > 0 and best < np.median(values) / CROWDED:
+        if values.min() > 0 and best < np.median(values) / (2 * CROWDED):
             self.axis = log_axis(values)
         elif CROWDED * half < gaps.max():
             self._width = 2 * max(quarter, (most or gaps.max()) / STRETCH)
@@ -46,6 +46,11 @@ class Scale:
             with np.errstate(over="ignore"):
                 places = np.arcsinh((places - self._best) / self._width).round(4)
         return list(places.tolist())
+
+    def span(self, values: Sequence[float | None]) -> list[float] | None:
+        """A range of the axis that holds these values, as Plotly takes it; None if they are all alike."""
+        places = np.log10(self(values)) if self.axis.get("type") == "log" else np.array(self(values))
+        return padded(places)
 
     def _stretched_axis(self, low: float, high: float) -> dict[str, Any]:
         first, last = self([low, high])
@@ -68,6 +73,12 @@ class Scale:
             ).tolist()
         rounded = (0.0, *(float(f"{middle:.{digits}g}") for digits in range(1, 13)))
         return next((each for each in rounded if low <= each <= high), middle)
+
+
+def padded(places: FloatArray) -> list[float] | None:
+    """The range of the places with a margin; None if it is empty."""
+    low, high = (float(places.min()), float(places.max())) if len(places) else (0.0, 0.0)
+    return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if low < high else None
 
 
 def log_axis(values: Sequence[float] | FloatArray) -> dict[str, Any]:

@@ -68,11 +68,12 @@ def slices(view: View) -> list[Figure]:
     groups = view.groups(MAP_POINTS if alone else SLICE_POINTS)
     points = {name: unit_points(view.space, trials) for name, trials in groups.items()}
     centre = view.space.encode(view.best._key) if view.best else view.space.centre
-    values, figures = view.value_axis(), []
+    values, figures = view.value_axis(view.map_scale), []
+    near = view.map_scale.span([trial.value for trial in view.leaders])
     for axis in leading_axes(view, MAX_SLICES):
         data = []
         for name, trials in groups.items():
-            heights = view.scale([trial.value for trial in trials])
+            heights = view.map_scale([trial.value for trial in trials])
             marks = view.markers(name, trials, view.along(axis, points[name][:, axis]), heights)
             if all(trial.value is None for trial in trials):  # so along the top edge
                 marks |= {"y": [0.97] * len(trials), "yaxis": "y2"}
@@ -87,7 +88,7 @@ def slices(view: View) -> list[Figure]:
         chart = figure(
             data, view.variable_axis(axis), values, 380 if alone else 260, yaxis2=edge, showlegend=alone
         )
-        figures.append(chart | {"near": {"xaxis": view.near_best(axis)}})
+        figures.append(chart | {"near": {"xaxis": view.near_best(axis), "yaxis": near}})
     return figures
 
 
@@ -98,7 +99,7 @@ def _model_line(view: View, centre: FloatArray, axis: int) -> dict[str, Any]:
     points[:, axis] = units
     return {
         "x": view.along(axis, units),
-        "y": view.scale(view.sign * view.model(points)),
+        "y": view.map_scale(view.sign * view.model(points)),
         "name": "model",
         "mode": "lines",
         "line": {"color": INK, "width": 1.5, "dash": "dash"},

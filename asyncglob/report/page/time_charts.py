@@ -107,12 +107,12 @@ def best_by_trial(view: View) -> Figure:
     heights = view.scale([trial.value for trial in steps])
     data.append(_staircase([max(trial.number, 0) for trial in steps], heights, last))
     if not any(each.get("xaxis") == "x2" for each in data):
-        return figure(data, title("trial"), view.value_axis())
+        return figure(data, title("trial"), view.value_axis(view.scale))
     panel = AXIS | title("known") | {"domain": [0, 0.2], "showticklabels": False, "showgrid": False}
     shade = {"type": "rect", "xref": "paper", "yref": "paper", "x0": 0, "x1": 0.2, "y0": 0, "y1": 1}
     shade |= {"fillcolor": "#f3f0f8", "line": {"width": 0}, "layer": "below"}
     across = title("trial") | {"domain": [0.24, 1]}
-    return figure(data, across, view.value_axis() | {"anchor": "x2"}, xaxis2=panel, shapes=[shade])
+    return figure(data, across, view.value_axis(view.scale) | {"anchor": "x2"}, xaxis2=panel, shapes=[shade])
 
 
 def best_by_time(view: View, clock: Clock) -> Figure:
@@ -122,7 +122,7 @@ def best_by_time(view: View, clock: Clock) -> Figure:
     steps = _steps(view, sorted(view.trials, key=moment))
     heights = view.scale([trial.value for trial in steps])
     line = _staircase(clock(list(map(moment, steps))).tolist(), heights, clock.total / clock.unit)
-    return figure([line], clock.axis, view.value_axis(), showlegend=True)
+    return figure([line], clock.axis, view.value_axis(view.scale), showlegend=True)
 
 
 def violation_by_trial(view: View) -> Figure | None:

@@ -14,10 +14,11 @@ from asyncglob.report.designs import other_designs, unit_points
 from asyncglob.report.details import trial_name
 from asyncglob.report.page.figures import MARKERS, label, title
 from asyncglob.report.page.model import fit_model
-from asyncglob.report.page.scale import Scale, log_axis
+from asyncglob.report.page.scale import Scale, log_axis, padded
 
 KINDS = ("feasible", "infeasible", "failed")
 MODELLED = 5000
+SPREAD = 0.1  # of each range: the side of a cell from which one trial stands for all
 
 
 def kind(trial: Trial) -> str:
@@ -36,12 +37,19 @@ class View:
         for trial in self.trials:
             self.kinds[kind(trial)].append(trial)
         self._ranked = sorted(self.kinds["feasible"], key=self.height)
+        self.leaders = self._ranked[: min(max(len(self._ranked) // 3, 5), MODELLED)]
+        """The best third of the feasible trials."""
         valued = [trial for trial in self.sample(MODELLED) if trial.value is not None]
         heights = np.array([self.height(trial) for trial in valued])
-        self.model = fit_model(unit_points(self.space, valued), heights, self.space.unordered)
+        points = unit_points(self.space, valued)
+        self.model = fit_model(points, heights, self.space.unordered)
         self.importance = self.model.importance(self.space.levels) if self.model else None
-        values = np.array([trial.value for trial in self.trials if trial.value is not None])
-        self.scale = Scale(values, result.fun if math.isfinite(result.fun) else 0.0)
+        best = result.fun if math.isfinite(result.fun) else 0.0
+        self.scale = Scale(np.array([trial.value for trial in self.trials if trial.value is not None]), best)
+        """For the progress, where the last gains must show."""
+        _, spread = np.unique((points / SPREAD).astype(int), axis=0, return_index=True)
+        self.map_scale = Scale(self.sign * heights[spread], best)
+        """For the slices. The crowd of trials near the best must not distort the landscape."""
 
     def height(self, trial: Trial) -> float:
         """The value, with lower better."""
@@ -85,20 +93,17 @@ class View:
             "hoverinfo": "text",
         }
 
-    def value_axis(self) -> dict[str, Any]:
-        """Its places come from `scale`."""
-        return title(self.goal, self.units.get(self.goal, ""), 26) | self.scale.axis
+    def value_axis(self, scale: Scale) -> dict[str, Any]:
+        return title(self.goal, self.units.get(self.goal, ""), 26) | scale.axis
 
     def near_best(self, axis: int) -> list[float] | None:
-        """A range for `variable_axis` that holds the best quarter of the feasible trials."""
+        """A range for `variable_axis` that holds the leaders."""
         variable = self.space.variables[self.space.free_names[axis]]
-        leaders = self._ranked[: min(max(len(self._ranked) // 4, 5), MODELLED)]
-        if isinstance(variable, Choice) or not leaders:
+        if isinstance(variable, Choice) or not self.leaders:
             return None
-        units = unit_points(self.space, leaders)[:, axis]
+        units = unit_points(self.space, self.leaders)[:, axis]
         ends = np.array(self.along(axis, np.array([units.min() - 0.01, units.max() + 0.01])))
-        low, high = (np.log10(ends) if variable.log else ends).tolist()
-        return [low - 0.1 * (high - low), high + 0.1 * (high - low)] if low < high else None
+        return padded(np.log10(ends) if variable.log else ends)
 
     def variable_axis(self, axis: int) -> dict[str, Any]:
         name = self.space.free_names[axis]

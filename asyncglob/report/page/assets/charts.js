@@ -19,7 +19,8 @@ document.getElementById("near")?.addEventListener("change", async ({ target }) =
   for (const chart of document.querySelectorAll("#map .chart")) {
     const { near = {}, layout } = figures[chart.id];
     for (const [axis, range] of Object.entries(near)) {
-      if (range) Plotly.relayout(chart, { [`${axis}.range`]: [...(target.checked ? range : layout[axis].range)] });
+      const wanted = (target.checked && range) || layout[axis].range;
+      await Plotly.relayout(chart, wanted ? { [`${axis}.range`]: [...wanted] } : { [`${axis}.autorange`]: true });
     }
   }
 });
