@@ -11,8 +11,10 @@ from typing import Any
 
 import anyio
 
+from asyncglob_adapters.dask.fleet import Fleet
 from asyncglob_adapters.replies import excerpt
 from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.processes.background import in_background
 
 _SYSTEMS = {
     name.lower(): f"{name}Cluster" for name in ("SLURM", "PBS", "SGE", "LSF", "Moab", "OAR", "HTCondor")
@@ -56,28 +58,42 @@ class Batch:
         """Submit the jobs, replace those that end, and cancel them all afterwards. Needs asyncio."""
         kind = getattr(import_jobqueue(), self._kind)
         self._check(kind)
-        # Nobody has asked for a web page, least of all one that the whole login node's network can open.
-        quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        options = {**quiet, **self._settings.get("scheduler_options", {})}
         cluster: Any = None
+        fleet: Fleet | None = None
         try:
             try:
                 # A job whose submission was cut short could not be cancelled.
                 with anyio.CancelScope(shield=True):
+                    options = self._scheduler_options(kind)
                     cluster = kind(**{**self._settings, "scheduler_options": options, "asynchronous": True})
                     await cluster
-                    cluster.scale(jobs=self._jobs)
-                    await cluster
+                    fleet = Fleet(cluster, self._jobs, is_slurm=self._kind == "SLURMCluster")
+                    await fleet.fill()
             except (ValueError, TypeError, RuntimeError, OSError) as error:
                 raise SetupError(
                     f"dask: cannot start the {self._kind}: {excerpt(str(error), 1500)}"
                 ) from None
-            cluster.adapt(minimum_jobs=self._jobs, maximum_jobs=self._jobs)
-            yield cluster
+            assert fleet
+            async with in_background(fleet.keep):
+                yield cluster
         finally:
-            if cluster is not None:
+            # The jobs first: they cost the user's allocation, and must not wait on a scheduler that hangs.
+            for closing in filter(None, (fleet, cluster)):
                 with anyio.move_on_after(60, shield=True):
-                    await _close(cluster)
+                    await closing.close()
+
+    def _scheduler_options(self, kind: Any) -> dict[str, Any]:
+        """dask-jobqueue reads those of the site's configuration only if it is given none."""
+        name = self._settings.get("config_name") or kind.job_cls.default_config_name()
+        configured = importlib.import_module("dask").config.get(f"jobqueue.{name}.scheduler-options", None)
+        given = self._settings.get("scheduler_options") or {}
+        options = {key.replace("-", "_"): value for key, value in (configured or {}).items()}
+        if {"host", "interface"} & set(given):  # Dask refuses the two together
+            options = {key: value for key, value in options.items() if key not in ("host", "interface")}
+        options |= given
+        # Unless asked for, no web page, least of all one that the whole login node's network can open.
+        quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        return options if options.get("dashboard_address") else quiet | options
 
     def _check(self, kind: Any) -> None:
         classes = [*kind.job_cls.__mro__, *kind.__mro__]
@@ -92,10 +108,3 @@ class Batch:
             )
         if not shutil.which(submit := kind.job_cls.submit_command.split()[0]):
             raise SetupError(f"dask: {submit} is not on PATH: run on a machine that can submit jobs")
-
-
-async def _close(cluster: Any) -> None:
-    # Closing would first try again to submit a job that was refused, and fail before it cancels the others.
-    for name in [name for name, job in cluster.workers.items() if job.job_id is None]:
-        del cluster.workers[name]
-    await cluster.close()

@@ -1,0 +1,1 @@
+"""Each trial as a SLURM job."""
