@@ -1,12 +1,13 @@
 """What the engine and an adapter know of each other."""
 
 import zlib
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
+from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.provenance import Provenance
 from asyncglob_base.values import Value
 
@@ -55,6 +56,8 @@ class RunContext:
     resumed: bool = False
     offer_workers: Callable[[int], None] = lambda count: None
     """Say, from the event loop and at any time, how many trials suit it. The user's number wins."""
+    ledger: Ledger = field(default_factory=Ledger)
+    """Where an adapter whose jobs outlive the solver notes each one, and how it stands."""
 
 
 @runtime_checkable
@@ -70,6 +73,9 @@ class Adapter:
 
     keeps_time: ClassVar[bool] = False
     """True if `evaluate` enforces `job.timeout` itself, so that time spent in a queue does not count."""
+    outlives_solver: ClassVar[bool] = False
+    """True if a job runs on without the solver. `evaluate` then adopts a job that the ledger has a note of,
+    and leaves its job alone when the ledger is `leaving`."""
 
     async def evaluate(self, job: Job) -> float | Outputs:
         """Run one trial. Raise `SimulatorError` if it fails; when cancelled, leave nothing running."""
@@ -82,6 +88,12 @@ class Adapter:
 
     async def release(self, job: Job) -> None:
         """The job's outcome is safe in the journal, so any other copy of it can go."""
+
+    async def cancel_jobs(self, ledger: Ledger, job_ids: Sequence[str]) -> None:
+        """End jobs that no `evaluate` waits for, and mark each "cancelled", or "ended" if it has a result.
+
+        It needs no session, since the run may be dead.
+        """
 
     def output_names(self) -> tuple[str, ...] | None:
         """The outputs, if they are known before a trial has run."""

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
 from pathlib import Path
@@ -12,9 +12,10 @@ import anyio
 from anyio import to_thread
 
 from asyncglob_adapters.command import Command
-from asyncglob_adapters.file_queue.desk import Desk
+from asyncglob_adapters.file_queue.broker import Broker
 from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder
 from asyncglob_adapters.file_queue.results import Outcome
+from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.outage import Outage, Patience, back_off
 from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
@@ -40,6 +41,7 @@ class FileQueue(Adapter):
     """
 
     keeps_time = True
+    outlives_solver = True
 
     def __init__(
         self,
@@ -92,13 +94,18 @@ class FileQueue(Adapter):
                 yield
         finally:
             del self._runs[context.run_id]
-            await run.tidy(partial(run.desk.close, context.run_id))
+            await run.tidy(partial(run.broker.close, context.run_id))
 
     async def evaluate(self, job: Job) -> float | Outputs:
         return await self._runs[job.run_id].evaluate(job, job.timeout or self.timeout)
 
     async def release(self, job: Job) -> None:
-        self._runs[job.run_id].desk.release(job.id)
+        self._runs[job.run_id].broker.release(job.id)
+
+    async def cancel_jobs(self, ledger: Ledger, job_ids: Sequence[str]) -> None:
+        broker = Broker(QueueFolder(self.folder), self.lease, ledger=ledger)
+        for job_id in job_ids:
+            await to_thread.run_sync(broker.withdraw, job_id)
 
 
 class _Run:
@@ -112,7 +119,7 @@ class _Run:
         lease: float,
         patience: Patience,
     ) -> None:
-        self.desk = Desk(folder, lease)
+        self.broker = Broker(folder, lease, ledger=context.ledger)
         self._context = context
         self._model = dict(model)
         self._longest_pause = min(lease / 6, 1.0)
@@ -134,11 +141,12 @@ class _Run:
         }
         ended = self._ended[job.id] = anyio.Event()
         try:
-            await self._persist(partial(self.desk.post, request, resumed=self._context.resumed))
+            await self._persist(partial(self.broker.post, request, resumed=self._context.resumed))
             self._active_at = time.monotonic()
             await ended.wait()
         except anyio.get_cancelled_exc_class():
-            await self.tidy(partial(self.desk.withdraw, job.id))
+            if not self._context.ledger.leaving:
+                await self.tidy(partial(self.broker.withdraw, job.id))
             raise
         finally:
             del self._ended[job.id]
@@ -153,15 +161,15 @@ class _Run:
         while True:
             outcomes: Mapping[str, Outcome | SimulatorOutage]
             try:
-                outcomes = await self._persist(self.desk.scan)
+                outcomes = await self._persist(self.broker.scan)
             except SimulatorOutage as outage:
                 outcomes = {job_id: SimulatorOutage(*outage.args) for job_id in self._ended}
             for job_id in outcomes.keys() & self._ended.keys():
                 self._outcomes[job_id] = outcomes[job_id]
                 self._ended[job_id].set()
                 self._active_at = time.monotonic()
-            if self.desk.slots != offered:
-                offered = self.desk.slots
+            if self.broker.slots != offered:
+                offered = self.broker.slots
                 self._context.offer_workers(max(offered, 1))
             # Quick trials are seen at once, and slow ones cost the file server a look a second.
             await anyio.sleep(min(max((time.monotonic() - self._active_at) / 20, 0.02), self._longest_pause))

@@ -15,8 +15,9 @@ from typing import Any
 import anyio
 from anyio import to_thread
 
-from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder, discard, publish
+from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder
 from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_adapters.shared_files import discard, publish
 from asyncglob_adapters.simulator import Adapter, Job
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.log import get_logger

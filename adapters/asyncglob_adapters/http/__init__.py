@@ -1,11 +1,11 @@
 """A simulator behind a web service.
 
-`service` picks a server for each trial and retries, `jobs` makes one attempt, and `server` sends one request.
+`exchange` sees one trial through, `service` picks its server and retries, `jobs` follows and cancels a job
+that a server has accepted, and `server` sends one request.
 """
 
 import json
 import re
-import ssl
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
@@ -16,11 +16,15 @@ import anyio
 import httpx2
 
 from asyncglob_adapters.http import umbridge as um
-from asyncglob_adapters.http.jobs import Attempt, Route
+from asyncglob_adapters.http.exchange import Exchange
+from asyncglob_adapters.http.jobs import Jobs
+from asyncglob_adapters.http.network import Cert, make_tls, read_cert
 from asyncglob_adapters.http.outputs import from_json, from_text, from_vectors, make_readers
+from asyncglob_adapters.http.routes import Route
 from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.http.server import Server
 from asyncglob_adapters.http.service import Service
+from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.outage import Patience
 from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.replies import raise_if_failed
@@ -32,10 +36,9 @@ from asyncglob_base.processes.threads import in_thread
 
 @dataclass(frozen=True, slots=True)
 class _Run:
-    service: Service
-    poll: Route | None
-    cancel: Route | None
-    model: um.Model | None = None
+    jobs: Jobs
+    resumed: bool
+    model: um.Model | None
 
 
 class Http(Adapter):
@@ -56,9 +59,12 @@ class Http(Adapter):
         timeout: The limit for one trial. Time in an outage, or in the server's queue, does not count.
         max_outage: How long to retry while no server answers. By default ten minutes, or 30 s if none
             ever has.
+        cert: A client certificate: a PEM file that holds its key too, or a list of the certificate's file,
+            the key's file and, if it has one, the key's password.
     """
 
     keeps_time = True
+    outlives_solver = True
 
     def __init__(
         self,
@@ -72,6 +78,7 @@ class Http(Adapter):
         outputs: Mapping[str, Mapping[str, Any]] | None = None,
         timeout: Duration | None = None,
         max_outage: Duration | None = None,
+        cert: Cert | None = None,
     ) -> None:
         self._urls: list[Any] = list(url) if isinstance(url, list | tuple) else [url]
         if not self._urls or not all(isinstance(each, str) for each in self._urls):
@@ -80,6 +87,7 @@ class Http(Adapter):
             if "${" not in each:
                 _read_url(each)
         self._headers = _read_headers(headers or {})
+        self._cert = read_cert(cert)
         self._poll = None if poll is None else Route.parse(poll, "poll", "GET")
         self._cancel = None if cancel is None else Route.parse(cancel, "cancel", "DELETE")
         self._model = _read_model(umbridge, config)
@@ -106,38 +114,48 @@ class Http(Adapter):
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:
-        run = await in_thread(self._prepare)
-        try:
-            if self._model:
-                introduce = partial(self._model.introduced, run.service, sample=context.sample)
-                run = replace(run, model=await run.service.persist(introduce))
-            context.offer_workers(len(run.service.servers))
-            self._runs[context.run_id] = run
-            yield
-        finally:
-            self._runs.pop(context.run_id, None)
-            with anyio.CancelScope(shield=True):
-                for server in run.service.servers:
-                    await server.close()
+        async with self._connected(context.ledger) as jobs:
+            service, model = jobs.service, self._model
+            if model:
+                model = await service.persist(partial(model.introduced, service, sample=context.sample))
+            context.offer_workers(len(service.servers))
+            self._runs[context.run_id] = _Run(jobs, context.resumed, model)
+            try:
+                yield
+            finally:
+                del self._runs[context.run_id]
 
     async def evaluate(self, job: Job) -> float | Outputs:
         run = self._runs[job.run_id]
         body = run.model.request(job.params) if run.model else {**job.params, **job.derived}
 
-        async def attempt(server: Server) -> Any:
-            url = um.route(server, "Evaluate") if run.model else server.url
-            timeout = job.timeout or self.timeout
-            return await Attempt(run.service, server, job.id, timeout, run.poll, run.cancel).run(url, body)
+        def target(server: Server) -> httpx2.URL:
+            return um.route(server, "Evaluate") if run.model else server.url
 
-        reply = await run.service.persist(attempt)
+        reply = await Exchange(run.jobs, job.id, target, body, job.timeout or self.timeout, run.resumed).run()
         raise_if_failed(reply)
         if run.model:
             return from_vectors(reply, self._readers)
         if isinstance(reply, str):
-            return await in_thread(partial(from_text, reply, self._readers, run.service.secrets))
+            return await in_thread(partial(from_text, reply, self._readers, run.jobs.service.secrets))
         return from_json(reply, self._readers)
 
-    def _prepare(self) -> _Run:
+    async def cancel_jobs(self, ledger: Ledger, job_ids: Sequence[str]) -> None:
+        async with self._connected(ledger) as jobs, anyio.create_task_group() as group:
+            for job_id in job_ids:
+                group.start_soon(jobs.cancel_noted, job_id)
+
+    @asynccontextmanager
+    async def _connected(self, ledger: Ledger) -> AsyncIterator[Jobs]:
+        jobs = await in_thread(partial(self._prepare, ledger))
+        try:
+            yield jobs
+        finally:
+            with anyio.CancelScope(shield=True):
+                for server in jobs.service.servers:
+                    await server.close()
+
+    def _prepare(self, ledger: Ledger) -> Jobs:
         """Read the environment, and the system's certificates, which is slow."""
         secrets = Secrets()
         headers = {name: secrets.expand(text, f"headers.{name}") for name, text in self._headers.items()}
@@ -146,15 +164,9 @@ class Http(Adapter):
             route and replace(route, path=secrets.expand(route.path, name))
             for name, route in (("poll", self._poll), ("cancel", self._cancel))
         )
-        try:
-            secure = any(url.scheme == "https" for url in urls)
-            tls = httpx2.create_ssl_context() if secure else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        except OSError as error:
-            raise SetupError(
-                f"cannot load the certificates in SSL_CERT_FILE or SSL_CERT_DIR: {error}"
-            ) from None
+        tls = make_tls(any(url.scheme == "https" for url in urls), self._cert, secrets)
         servers = [Server(url, _read_headers(headers), secrets, tls) for url in urls]
-        return _Run(Service(servers, secrets, self._patience), poll, cancel)
+        return Jobs(Service(servers, secrets, self._patience), poll, cancel, ledger)
 
 
 def _read_url(text: str) -> httpx2.URL:

@@ -1,240 +1,209 @@
-"""One attempt at one trial on one server: post it, poll it if need be, and cancel it if it is abandoned."""
+"""Jobs that a server has accepted: noting them, polling them, and cancelling them."""
 
-import re
+import itertools
 import time
-from dataclasses import dataclass
+from contextlib import suppress
+from functools import partial
 from typing import Any
-from urllib.parse import quote
 
 import anyio
 import httpx2
 
+from asyncglob_adapters.http.routes import LOCATION, Handle, Route
 from asyncglob_adapters.http.server import Reply, Server, Trouble
 from asyncglob_adapters.http.service import JobLost, Service
+from asyncglob_adapters.ledger import Ledger, Stage
 from asyncglob_adapters.outage import back_off
 from asyncglob_adapters.replies import FAILED_STATES, state_of
-from asyncglob_base.errors import SetupError, SimulatorError, suggest
+from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.log import get_logger
+from asyncglob_base.processes.threads import in_thread
 
 _WAITING = frozenset({"queued", "pending", "waiting", "submitted", "accepted", "created", "scheduled"})
 _RUNNING = frozenset({"running", "started", "processing", "in_progress", "active", "busy"})
 _FINISHED = frozenset(
     {"done", "finished", "complete", "completed", "success", "successful", "succeeded", "ok"}
 )
-_PLACEHOLDER = re.compile(r"\{\{\s*([\w.-]+)\s*\}\}")
-_GRACE = 5.0
+UNDER_WAY = _WAITING | _RUNNING
+
+GRACE = 5.0
 """Seconds that an abandoned trial may take to learn its job's name, and again to cancel the job."""
 
 
-@dataclass(frozen=True, slots=True)
-class Route:
-    """A method and a path with placeholders, such as "DELETE /jobs/{{id}}"."""
-
-    method: str
-    path: str
-
-    @classmethod
-    def parse(cls, text: str, name: str, default_method: str) -> "Route":
-        found = isinstance(text, str) and re.fullmatch(
-            r"\s*(?:([A-Za-z]+)\s+)?((?:\{\{.*?\}\}|\S)+)\s*", text
-        )
-        if not found or re.search(r"(?<!\$)\{", _PLACEHOLDER.sub("", found[2])):
-            raise SetupError(
-                f'{name} must be a route such as "{default_method} /jobs/{{{{id}}}}", not {text!r}'
-            )
-        return cls((found[1] or default_method).upper(), found[2])
-
-    @property
-    def fields(self) -> set[str]:
-        return set(_PLACEHOLDER.findall(self.path))
-
-    def fill(self, fields: dict[str, str]) -> str:
-        """A field that opens the route is a link and stands as it is. Any other is one piece of text."""
-        return _PLACEHOLDER.sub(
-            lambda m: quote(fields[m[1]], safe="") if m.start() else fields[m[1]], self.path
-        )
+def poll_pause(age: float) -> float:
+    """Asking at a twentieth of the job's age wastes at most 5% of a worker's time."""
+    return min(max(age / 20, 0.05), 30.0)
 
 
-_LOCATION = Route("GET", "{{location}}")
+def timed_out(seconds: float) -> SimulatorError:
+    return SimulatorError(f"timed out after {describe_seconds(seconds)}")
 
 
-class Attempt:
-    """`run` gives the content of the final reply."""
+class Jobs:
+    def __init__(self, service: Service, poll: Route | None, cancel: Route | None, ledger: Ledger) -> None:
+        self.service = service
+        self.poll_route = poll or LOCATION
+        self.cancel_route = cancel
+        self.ledger = ledger
 
-    def __init__(
-        self,
-        service: Service,
-        server: Server,
-        key: str,
-        timeout: float | None,
-        poll: Route | None,
-        cancel: Route | None,
-    ) -> None:
-        self._service = service
-        self._server = server
-        self._key = key
-        self._timeout = timeout or float("inf")
-        self._poll = poll
-        self._cancel = cancel
-        self._fields = {"key": key}
+    async def note(self, job_id: str, handle: Handle) -> None:
+        """Keep what a resumed run needs to go on polling, so that it need not post the trial again."""
+        mask = self.service.secrets.mask
+        note = {
+            "server": self._address(handle.server),
+            "base": mask(handle.base.raw_path.decode()),
+            # All short ones, since the user may mend a route before resuming.
+            "fields": {name: mask(text) for name, text in handle.fields.items() if len(text) < 4096},
+        }
+        await in_thread(partial(self.ledger.write, job_id, note))
 
-    async def run(self, url: httpx2.URL, body: Any) -> Any:
-        try:
-            with anyio.move_on_after(self._timeout) as clock:
-                reply = await self._submit(url, body)
-            if clock.cancelled_caught:
-                raise self._timed_out()
-            content = self._service.content(self._server, reply)
-            if self._poll is None and reply.status != 202:
-                return content
-            return await self._follow(self._poll or _LOCATION, reply, content)
-        except (anyio.get_cancelled_exc_class(), _TimedOut, SetupError):
-            await self._abandon()
-            raise
+    def noted(self, job_id: str) -> Handle | None:
+        """The job of an earlier start, if its server is still among ours."""
+        if not (note := self.ledger.notes.get(job_id)):
+            return None
+        servers, unmask = self.service.servers, self.service.secrets.unmask
+        for server in servers:
+            if len(servers) == 1 or self._address(server) == note.get("server"):  # a lone server may move
+                with suppress(KeyError, SetupError, SimulatorError):
+                    fields = {name: unmask(text) for name, text in note["fields"].items()}
+                    return Handle(server, fields, server.resolve(unmask(note["base"])))
+        return None
 
-    async def _submit(self, url: httpx2.URL, body: Any) -> Reply:
-        async def post() -> Reply:
-            # A host that never accepts the connection must show as an outage before the trial times out.
-            connect_within = min(10.0, self._timeout / 2)
-            reply = await self._server.request(
-                "POST", url, body, key=self._key, connect_within=connect_within
-            )
-            if reply.status < 300 and (self._poll or self._cancel or reply.status == 202):
-                self._fields = {**_fields_of(reply), "key": self._key}
-            return reply
+    async def mark(self, job_id: str, stage: Stage) -> None:
+        if job_id in self.ledger.notes and self.ledger.stages.get(job_id) != stage:
+            await in_thread(partial(self.ledger.mark, job_id, stage))
 
-        if self._cancel is None or self._cancel.fields <= {"key"}:
-            return await post()
-
-        # Only the reply names the job, so a job whose submission was cut short could never be cancelled.
-        outcome: list[Reply | Exception] = []
-        shelter = anyio.CancelScope(shield=True)
-
-        async def sheltered() -> None:
-            with shelter:
-                try:
-                    outcome.append(await post())
-                except Exception as error:
-                    outcome.append(error)
-            group.cancel_scope.cancel()
-
-        async with anyio.create_task_group() as group:
-            group.start_soon(sheltered)
-            try:
-                await anyio.sleep_forever()
-            finally:
-                shelter.deadline = anyio.current_time() + _GRACE
-        await anyio.lowlevel.checkpoint()
-        if isinstance(outcome[0], Exception):
-            raise outcome[0]
-        return outcome[0]
-
-    async def _follow(self, route: Route, reply: Reply, content: Any) -> Any:
-        if state_of(content) in FAILED_STATES:
-            return content
-        self._check_fields(route)
-        url = self._server.resolve(route.fill(self._fields))
+    async def follow(self, job_id: str, handle: Handle, timeout: float, accepted: Reply | None) -> Any:
+        """Poll until the job ends. Gives the content of the last reply."""
+        url, reply = handle.url(self.poll_route), accepted
+        if accepted:
+            await self.mark(job_id, "running" if state_of(accepted.content) in _RUNNING else "queued")
         began = seen = time.monotonic()
         running = 0.0
         odd_states: set[str | None] = {None}
         while True:
-            # Asking at a twentieth of the job's age wastes at most 5% of a worker's time.
-            pause = reply.retry_after or min(max((seen - began) / 20, 0.05), 30.0)
-            await anyio.sleep(min(pause, max(self._timeout - running, 0.05)))
-            reply, interrupted = await self._ask(route.method, url)
-            content = self._service.content(self._server, reply)
+            if reply:
+                pause = reply.retry_after or poll_pause(seen - began)
+                await anyio.sleep(min(pause, max(timeout - running, 0.05)))
+            reply, interrupted = await self._ask(handle, url)
+            content = self.service.content(handle.server, reply)
             state = state_of(content)
-            if _is_final(reply, content, state):
+            if _is_final(reply):
                 return content
-            if state not in _WAITING | _RUNNING | odd_states:
+            if state not in UNDER_WAY | odd_states:
                 odd_states.add(state)
-                get_logger().info("unknown job status, taken as running", status=state, job=self._key)
+                get_logger().info("unknown job status, taken as running", status=state, job=job_id)
+            await self.mark(job_id, "queued" if state in _WAITING else "running")
             now = time.monotonic()
             if state not in _WAITING and not interrupted:
                 running += now - seen
             seen = now
-            if running >= self._timeout:
-                raise self._timed_out()
+            if running >= timeout:
+                raise timed_out(timeout)
 
-    async def _ask(self, method: str, url: httpx2.URL) -> tuple[Reply, bool]:
+    async def cancel(self, handle: Handle) -> str | None:
+        """Send the cancel, again if need be, even while we are being cancelled. Gives why it failed."""
+        assert self.cancel_route
+        server, cause = handle.server, "no answer"
+        with anyio.move_on_after(GRACE, shield=True):
+            for failures in range(1, 7):
+                try:
+                    reply = await server.request(self.cancel_route.method, handle.url(self.cancel_route))
+                    if reply.status < 300 or reply.status in (404, 409, 410):
+                        return None
+                    cause, pause = server.describe(reply), reply.retry_after
+                    if reply.status < 500:
+                        break
+                except Trouble as trouble:
+                    cause, pause = str(trouble), trouble.retry_after
+                except (SimulatorError, SetupError) as error:
+                    return str(error)
+                await anyio.sleep(pause or back_off(failures - 1))
+        return cause
+
+    async def give_up(self, job_id: str, handle: Handle) -> None:
+        if cause := await self.cancel(handle):
+            get_logger().warning("could not cancel a job, which may still run", job=job_id, cause=cause)
+        elif (noted := self.noted(job_id)) and self.is_same(noted, handle):
+            await self.mark(job_id, "cancelled")
+
+    def is_same(self, one: Handle, other: Handle) -> bool:
+        """One cancel would reach both."""
+        names = self.cancel_route.fields if self.cancel_route else ()
+        return one.server is other.server and all(one.fields.get(n) == other.fields.get(n) for n in names)
+
+    async def cancel_noted(self, job_id: str) -> None:
+        """A job that has ended is left alone, since a cancel may delete its result."""
+        if (handle := self.noted(job_id)) is None:
+            return
+        if handle.fills(self.poll_route):
+            with anyio.move_on_after(GRACE), suppress(Trouble, SimulatorError, SetupError):
+                reply = await handle.server.request(self.poll_route.method, handle.url(self.poll_route))
+                if reply.status < 300 and not _is_hiccup(reply) and _is_final(reply):
+                    await self.mark(job_id, "ended")
+                    return
+        if handle.fills(self.cancel_route):
+            await self.give_up(job_id, handle)
+
+    async def _ask(self, handle: Handle, url: httpx2.URL) -> tuple[Reply, bool]:
         """The job's status from the server that has it, and whether that took more than one request."""
-        outage = self._service.outage
+        server, outage = handle.server, self.service.outage
         since = time.monotonic()
-        failures = 0
-        while True:
-            cause = f"{self._server.name} does not answer"
+        for failures in itertools.count(1):
+            trouble = Trouble("unreachable", f"{server.name} does not answer")
             try:
                 with anyio.move_on_after(60):
-                    reply = await self._server.request(method, url)
-                    self._service.expect_job(self._server, reply, self._key)
-                    return reply, failures > 0
+                    reply = await server.request(self.poll_route.method, url)
+                    if not _is_hiccup(reply) or (reply.status in (405, 501) and not outage.ever_answered):
+                        self.service.expect_job(server, reply, handle.fields["key"])
+                        return reply, failures > 1
+                    trouble = Trouble("dropped", server.describe(reply), reply)
             except JobLost:
                 raise
-            except Trouble as trouble:
-                cause = str(trouble)
-            failures += 1
-            if outage.missed(cause) <= 0:
-                raise outage.error(cause)
-            elsewhere = len(self._service.servers) > 1 or outage.answered_at > since
-            if elsewhere and time.monotonic() - since > min(outage.limit / 2, 60):
-                raise JobLost(cause)
-            await anyio.sleep(min(back_off(failures), outage.limit / 10))
+            except Trouble as caught:
+                trouble = caught
+            server.failures = max(server.failures, 1)
+            left = outage.missed(str(trouble))
+            if time.monotonic() - since > min(outage.limit / 2, 60):
+                self._blame_job(server, trouble, since)
+            if left <= 0:
+                raise outage.error(str(trouble))
+            await anyio.sleep(max(min(trouble.retry_after, left), min(back_off(failures), outage.limit / 10)))
+        raise AssertionError("the count has no end")
 
-    def _check_fields(self, route: Route) -> None:
-        if route is _LOCATION and "location" not in self._fields:
-            raise SetupError(
-                f"{self._server.name} accepted the trial as a job (HTTP 202) without a Location header: "
-                'say where to ask for it, as in poll = "/jobs/{{id}}"'
-            )
-        for name, needed in (("poll", route), ("cancel", self._cancel)):
-            if needed and (missing := sorted(needed.fields - self._fields.keys())):
-                raise SetupError(
-                    f"{name} uses {{{{{missing[0]}}}}}, which the reply from {self._server.name} lacks. "
-                    + self._service.secrets.mask(suggest(missing[0], self._fields))
-                )
-
-    def _timed_out(self) -> SimulatorError:
-        return _TimedOut(f"timed out after {describe_seconds(self._timeout)}")
-
-    async def _abandon(self) -> None:
-        if self._cancel is None or not self._cancel.fields <= self._fields.keys():
+    def _blame_job(self, server: Server, trouble: Trouble, since: float) -> None:
+        """Raise if polls that keep failing are the trouble of this job or this server, not of the service."""
+        reply, servers = trouble.reply, self.service.servers
+        if trouble.retry_after or (reply and reply.status == 429):
             return
-        cause = "no answer"
-        with anyio.move_on_after(_GRACE, shield=True):
-            try:
-                url = self._server.resolve(self._cancel.fill(self._fields))
-                reply = await self._server.request(self._cancel.method, url)
-                if reply.status < 300 or reply.status in (404, 409, 410):
-                    return
-                cause = self._server.describe(reply)
-            except (Trouble, SimulatorError, SetupError) as error:
-                cause = str(error)
-        get_logger().warning("could not cancel a job, which may still run", job=self._key, cause=cause)
+        others_answer = self.service.outage.answered_at > (since + time.monotonic()) / 2
+        if reply and reply.status in (409, 500):
+            # Some services have no other way to say that a job failed.
+            explains = isinstance(reply.content, dict) and reply.content.get("error")
+            if explains or (others_answer and len(servers) == 1):
+                raise SimulatorError(str(trouble), self.service.secrets.mask(reply.text)[-4000:])
+        if others_answer or any(not other.failures for other in servers):
+            raise JobLost(str(trouble))
+
+    def _address(self, server: Server) -> str:
+        return self.service.secrets.mask(f"{server.name}{server.url.path}")
 
 
-class _TimedOut(SimulatorError):
-    """Unlike other failures, this one leaves a job running."""
+def _is_hiccup(reply: Reply) -> bool:
+    """A reply to a poll that says nothing about the job. Asking again is safe (RFC 9110, 9.2.2)."""
+    state = state_of(reply.content)
+    if reply.status >= 500 or reply.status in (405, 409, 423):
+        return state == "error" or state not in FAILED_STATES  # "error" is also said of the request itself
+    is_page = reply.status == 200 and reply.text.lstrip()[:14].lower().startswith(("<!doctype html", "<html"))
+    return is_page or (reply.status in (200, 204) and reply.content is None)
 
 
-def _fields_of(reply: Reply) -> dict[str, str]:
-    """What a route can refer to: the reply's fields, nested ones with dots, and its Location header."""
-    fields = {"location": reply.headers["Location"]} if "Location" in reply.headers else {}
-    # A reply that is a bare name or number is the job's id.
-    pending = list(reply.content.items()) if isinstance(reply.content, dict) else [("id", reply.content)]
-    while pending:
-        name, value = pending.pop()
-        if isinstance(value, dict):
-            pending += [(f"{name}.{inner}", item) for inner, item in value.items()]
-        elif isinstance(value, str | int):
-            fields[name] = str(value)
-    return fields
-
-
-def _is_final(reply: Reply, content: Any, state: str | None) -> bool:
+def _is_final(reply: Reply) -> bool:
+    content, state = reply.content, state_of(reply.content)
     if state in FAILED_STATES:
         return True
-    if reply.status == 202 or state in _WAITING | _RUNNING:
+    if reply.status == 202 or state in UNDER_WAY:
         return False
     if state is None:
         return not (isinstance(content, dict) and content.get("done") is False)

@@ -47,6 +47,13 @@ class Secrets:
             text = text.replace(value, self._masks[value])
         return text
 
+    def unmask(self, text: str) -> str:
+        """The reverse. Only this run's own secrets are put back, whatever other names a server has sent."""
+        for value, mask in self._masks.items():
+            if _REFERENCE.fullmatch(mask):
+                text = text.replace(mask, value)
+        return text
+
     def mask_all(self, reply: Any) -> Any:
         """The same for every text in parsed JSON, whose numbers stay as they are."""
         if not self._masks:

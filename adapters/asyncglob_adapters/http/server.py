@@ -1,12 +1,11 @@
 """One server: its connections, and one request with its reply read and judged."""
 
 import base64
-import ipaddress
 import math
+import re
 import socket
 import ssl
 import time
-import urllib.request
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,8 +14,10 @@ from typing import Any, Literal
 
 import anyio
 import httpx2
+from socksio import SOCKSError
 
 from asyncglob_adapters.command.reading.documents import parse_json
+from asyncglob_adapters.http.network import proxy_for
 from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.replies import MAX_REPLY_BYTES, cause_in, excerpt
 from asyncglob_base.errors import SetupError, SimulatorError
@@ -34,12 +35,29 @@ _KEEP_ALIVE = [
 ]
 
 
+Kind = Literal["unreachable", "busy", "dropped"]
+
+# RFC 9110, RFC 6585 and RFC 8470; from 520 on, what Cloudflare and its like say of the server behind them.
+_PASSING: dict[int, Kind] = {
+    **dict.fromkeys((408, 425, 429, 503, 529), "busy"),
+    **dict.fromkeys((502, 504, 520, 524), "dropped"),
+    **dict.fromkeys((521, 522, 523, 525, 526, 527, 530), "unreachable"),
+}
+_CERTIFICATE_ALERT = re.compile(r"alert (certificate \w+|bad certificate|unknown ca|unsupported certificate)")
+
+
 class Trouble(Exception):
     """A request that may be sent again: the server is unreachable, or busy, or it dropped the request."""
 
-    def __init__(self, kind: Literal["unreachable", "busy", "dropped"], cause: str) -> None:
+    def __init__(self, kind: Kind, cause: str, reply: "Reply | None" = None) -> None:
         super().__init__(cause)
         self.kind = kind
+        self.reply = reply
+        self.retry_after = reply.retry_after if reply else 0.0
+
+
+class CertificateRefused(Trouble):
+    """The server wants a client certificate, or another one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +67,8 @@ class Reply:
     text: str
     content: Any
     """The parsed JSON, or else the text, or None if there is none."""
+    request: httpx2.Request
+    """The last of the redirects. A relative link in the reply starts from its URL."""
 
     @property
     def retry_after(self) -> float:
@@ -78,9 +98,10 @@ class Server:
         self.failures = 0
         self.avoid_until = -math.inf
         self.closed_until = -math.inf
+        """It has asked for no new trials until then. Jobs that it has are still polled and cancelled."""
         self._secrets = secrets
         self._tls = tls
-        self._proxy = _proxy_for(url)
+        self._proxy = proxy_for(url)
         self._idle: list[httpx2.AsyncHTTPTransport] = []
         self._headers = httpx2.Headers({"User-Agent": "asyncglob", "Accept": "application/json"})
         if url.userinfo:
@@ -109,8 +130,6 @@ class Server:
         self, method: str, url: httpx2.URL, body: Any = None, *, key: str = "", connect_within: float = 10.0
     ) -> Reply:
         """Send a request and follow its redirects. Raises `Trouble` if it is worth sending again."""
-        if (closed := self.closed_until - time.monotonic()) > 0:
-            raise Trouble("busy", f"{self.name} asks for a pause of {math.ceil(closed)} s more")
         headers = self._headers.copy()
         if key:
             headers["Idempotency-Key"] = key
@@ -124,9 +143,8 @@ class Server:
             url = self.resolve(reply.headers["Location"], url)
             if reply.status == 303:
                 method, body = "GET", None
-        if reply.status in (429, 502, 503, 504):
-            self.closed_until = max(self.closed_until, time.monotonic() + reply.retry_after)
-            raise Trouble("busy" if reply.status in (429, 503) else "dropped", self.describe(reply))
+        if reply.status in _PASSING:
+            raise Trouble(_PASSING[reply.status], self.describe(reply), reply)
         return reply
 
     def describe(self, reply: Reply) -> str:
@@ -154,9 +172,15 @@ class Server:
                     await response.aclose()
         except httpx2.DecodingError as error:
             raise SimulatorError(f"the reply from {self.name} cannot be unpacked: {error}") from None
-        except (httpx2.TransportError, OSError) as error:
+        except (httpx2.TransportError, OSError, SOCKSError) as error:
             cause = self._secrets.mask(f"{_root_cause(error)} ({self.name})")
-            unsent = isinstance(error, httpx2.ConnectError | httpx2.ConnectTimeout | httpx2.ProxyError)
+            if _CERTIFICATE_ALERT.search(cause):
+                raise CertificateRefused("unreachable", cause) from None
+            if isinstance(error, SOCKSError):
+                cause = f"the proxy for {self.name} does not speak SOCKS 5"
+            unsent = isinstance(
+                error, httpx2.ConnectError | httpx2.ConnectTimeout | httpx2.ProxyError | SOCKSError
+            )
             raise Trouble("unreachable" if unsent else "dropped", cause) from None
         finally:
             self._idle.append(lane)
@@ -164,25 +188,11 @@ class Server:
         content = text.strip() or None
         with suppress(ValueError):
             content = parse_json(text)
-        return Reply(response.status_code, response.headers, text, content)
+        return Reply(response.status_code, response.headers, text, content, request)
 
     def _new_lane(self) -> httpx2.AsyncHTTPTransport:
         # A bare transport, unlike a client, does not log URLs, which can hold a secret.
         return httpx2.AsyncHTTPTransport(verify=self._tls, proxy=self._proxy, socket_options=_KEEP_ALIVE)
-
-
-def _proxy_for(url: httpx2.URL) -> str | None:
-    """The environment's proxy for this URL. Loopback never has one, since a proxy's loopback is not ours."""
-    try:
-        address = ipaddress.ip_address(url.host)
-        local = address.is_loopback or address.is_unspecified
-    except ValueError:
-        local = url.host.rstrip(".").rpartition(".")[2] == "localhost"
-    if local or urllib.request.proxy_bypass(url.netloc.decode()):
-        return None
-    proxies = urllib.request.getproxies()
-    proxy = proxies.get(url.scheme) or proxies.get("all")
-    return f"http://{proxy}" if proxy and "://" not in proxy else proxy
 
 
 def _root_cause(error: BaseException) -> str:

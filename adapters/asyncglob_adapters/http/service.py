@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import anyio
 
 from asyncglob_adapters.http.secrets import Secrets
-from asyncglob_adapters.http.server import Reply, Server, Trouble
+from asyncglob_adapters.http.server import CertificateRefused, Reply, Server, Trouble
 from asyncglob_adapters.outage import Outage, Patience, back_off
 from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_base.processes.open_files import allow_open_files
@@ -39,18 +39,20 @@ class Service:
         self._turn = 0
         self._never_found: set[str] | None = set()
 
-    async def persist(self, attempt: Callable[[Server], Awaitable[T]]) -> T:
-        """Make the attempt on the least busy server, and again for as long as it ends in `Trouble`."""
+    async def persist(self, attempt: Callable[[Server], Awaitable[T]], first: Server | None = None) -> T:
+        """Make the attempt on `first` or the least busy server, and again while it ends in `Trouble`."""
         failures = losses = 0
         since = 0.0
         dropped_by: Server | None = None
         while True:
-            server = self._choose()
+            server, first = first or self._choose(), None
             started = self._attempts[ticket := object()] = time.monotonic()
             server.load += 1
             allow_open_files(2 * len(self._attempts))
             try:
                 return await attempt(server)
+            except CertificateRefused as refusal:
+                raise self._refused(f"{refusal}. Check the client certificate in cert") from None
             except Trouble as caught:
                 trouble = caught
             finally:
@@ -59,6 +61,7 @@ class Service:
 
             self.outage.found |= trouble.kind != "unreachable"
             now = time.monotonic()
+            server.closed_until = max(server.closed_until, now + trouble.retry_after)
             taken = isinstance(trouble, JobLost) or now - started > _TAKEN_AFTER
             crashed = trouble.kind == "unreachable" and dropped_by is server
             dropped_by = server if trouble.kind == "dropped" and not taken else None
@@ -71,26 +74,19 @@ class Service:
             if taken or not failures:
                 failures, since = 0, now
             failures += 1
+            if failures == 1 and dropped_by and not trouble.retry_after:
+                first = dropped_by  # it may be at work on the trial, and only it knows the key
             await self._pause(server, trouble, failures, since)
 
     def content(self, server: Server, reply: Reply) -> Any:
         """The content of a good reply. Any other raises the error that says whose fault it is."""
         if reply.status in (401, 403, 404, 405, 407, 501) or 300 <= reply.status < 400:
-            about_access = reply.status in (401, 403, 407)
-            problem = (
-                f"{server.describe(reply)}. Check {'the credentials in headers' if about_access else 'url'}"
-            )
+            if reply.status in (401, 403, 407):
+                raise self._refused(f"{server.describe(reply)}. Check the credentials in headers")
             if not self.outage.ever_answered:
-                raise SetupError(problem)
-            if about_access:
-                raise SimulatorOutage(f"{problem}, which may have expired, and resume the run.")
+                raise SetupError(f"{server.describe(reply)}. Check url")
             # A gateway says "not found" while the service behind it restarts.
             raise Trouble("unreachable", server.describe(reply))
-        if reply.status == 409 and "Retry-After" in reply.headers:
-            # The first request with this idempotency key is still running.
-            server.closed_until = time.monotonic() + reply.retry_after
-            self.answered(server)
-            raise Trouble("busy", server.describe(reply))
         self.answered(server)
         if reply.status >= 400:
             raise SimulatorError(server.describe(reply), self.secrets.mask(reply.text)[-4000:])
@@ -113,6 +109,11 @@ class Service:
     def answered(self, server: Server) -> None:
         server.failures = 0
         self.outage.answered()
+
+    def _refused(self, problem: str) -> Exception:
+        if self.outage.ever_answered:
+            return SimulatorOutage(f"{problem}, which may have expired, and resume the run.")
+        return SetupError(problem)
 
     def _choose(self) -> Server:
         now = time.monotonic()

@@ -203,13 +203,13 @@ async def test_loopback_ignores_the_proxy(rig, monkeypatch, host):
 def test_other_hosts_use_the_proxy(monkeypatch):
     from httpx2 import URL
 
-    from asyncglob_adapters.http.server import _proxy_for
+    from asyncglob_adapters.http.network import proxy_for
 
     monkeypatch.setenv("https_proxy", "proxy.invalid:3128")
     monkeypatch.setenv("no_proxy", "near.invalid")
-    assert _proxy_for(URL("https://far.invalid")) == "http://proxy.invalid:3128"
-    assert _proxy_for(URL("https://near.invalid")) is None
-    assert _proxy_for(URL("https://[::1]")) is None
+    assert proxy_for(URL("https://far.invalid")) == "http://proxy.invalid:3128"
+    assert proxy_for(URL("https://near.invalid")) is None
+    assert proxy_for(URL("https://[::1]")) is None
 
 
 async def test_secrets_are_sent_and_never_recorded(rig, monkeypatch, caplog):

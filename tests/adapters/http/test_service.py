@@ -47,7 +47,7 @@ async def test_retry_after_is_obeyed_and_is_not_the_trials_time(rig, status):
 )
 def test_retry_after_is_read_against_the_servers_clock(asked, seconds):
     headers = httpx2.Headers({"Retry-After": asked, "Date": "Wed, 21 Oct 2015 07:28:00 GMT"})
-    assert Reply(503, headers, "", None).retry_after == seconds
+    assert Reply(503, headers, "", None, httpx2.Request("GET", "/")).retry_after == seconds
 
 
 async def test_an_address_that_never_answers_is_given_up_early(rig, monkeypatch):

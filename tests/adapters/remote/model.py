@@ -92,8 +92,10 @@ class Rig:
         return Job(number, values, argument=values, run_id=self.run_id, timeout=timeout)
 
     @asynccontextmanager
-    async def session(self, adapter, resumed=False):
-        context = RunContext(self.run_id, self.params(), resumed=resumed, offer_workers=self.offers.append)
+    async def session(self, adapter, resumed=False, **given):
+        context = RunContext(
+            self.run_id, self.params(), resumed=resumed, offer_workers=self.offers.append, **given
+        )
         with anyio.fail_after(PATIENCE):
             async with adapter.session(context):
                 yield

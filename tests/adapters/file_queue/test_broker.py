@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from asyncglob_adapters.file_queue.desk import Desk
+from asyncglob_adapters.file_queue.broker import Broker
 from asyncglob_adapters.file_queue.folder import QueueFolder
 
 ID = "Run-1-0"
@@ -20,10 +20,10 @@ class Office:
         self.restart()
 
     def restart(self):
-        self.desk = Desk(self.folder, LEASE, clock=lambda: self.now)
+        self.broker = Broker(self.folder, LEASE, clock=lambda: self.now)
 
     def post(self, timeout=None, resumed=False):
-        self.desk.post({"id": ID, "params": {"x": 1}, "timeout": timeout}, resumed=resumed)
+        self.broker.post({"id": ID, "params": {"x": 1}, "timeout": timeout}, resumed=resumed)
 
     def claim(self, worker=None):
         self.folder.request(ID).rename(self.folder.running / f"{ID}{f'@{worker}' if worker else ''}.json")
@@ -42,7 +42,7 @@ class Office:
             self.now += 1
             for worker in alive:
                 self.beat(worker)
-            if ended := self.desk.scan():
+            if ended := self.broker.scan():
                 return ended[ID]
         return None
 
@@ -73,7 +73,7 @@ def test_a_dead_workers_job_goes_back_and_its_late_result_counts_once(office):
     office.claim("b")
     office.answer("1\n")
     assert office.watch(1) == 1
-    office.desk.release(ID)
+    office.broker.release(ID)
     office.watch(1)
     office.answer("2\n")
     assert office.watch(5) is None
@@ -169,7 +169,7 @@ def test_a_resumed_run_does_not_post_twice(office, stage):
         office.claim("a")
     if stage == "answered":
         office.answer("4\n")
-        office.desk.withdraw(ID)
+        office.broker.withdraw(ID)
     before = office.files()
     office.restart()
     office.post(resumed=True)
@@ -181,7 +181,7 @@ def test_closing_keeps_unrecorded_results_and_other_runs_files(office):
     office.post()
     office.answer("4\n")
     office.folder.request("Other-1-0").write_text("{}")
-    office.desk.close("Run")
+    office.broker.close("Run")
     assert office.files() == ["requests/Other-1-0.json", f"results/{ID}.json"]
 
 
@@ -189,9 +189,9 @@ def test_slots_follow_the_living_workers(office):
     office.beat("a", slots=3)
     (office.folder.workers / "odd.json").write_text("[")
     office.watch(2, alive="b")
-    assert office.desk.slots == 4
+    assert office.broker.slots == 4
     office.watch(LEASE + 2, alive="b")
-    assert office.desk.slots == 1
+    assert office.broker.slots == 1
 
 
 def test_a_queue_that_nobody_serves_is_mentioned_once(office, caplog):

@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asyncglob_adapters.file_queue.folder import QueueFolder, discard, publish
+from asyncglob_adapters.file_queue.folder import QueueFolder
 from asyncglob_adapters.file_queue.results import Outcome, read_result
+from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.replies import MAX_REPLY_BYTES
+from asyncglob_adapters.shared_files import discard, publish
 from asyncglob_base.errors import SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.log import get_logger
@@ -44,11 +46,16 @@ class _Posted:
     drafts: dict[Path, _Watched] = field(default_factory=dict)
 
 
-class Desk:
+class Broker:
     def __init__(
-        self, folder: QueueFolder, lease: float, clock: Callable[[], float] = time.monotonic
+        self,
+        folder: QueueFolder,
+        lease: float,
+        clock: Callable[[], float] = time.monotonic,
+        ledger: Ledger | None = None,
     ) -> None:
         self._folder = folder
+        self._ledger = ledger or Ledger()
         self._lease = lease
         self._clock = clock
         self._looked_at = clock()
@@ -64,6 +71,8 @@ class Desk:
     def post(self, request: Mapping[str, Any], *, resumed: bool) -> None:
         """Put a request in the queue, unless an earlier life of this run has."""
         job_id = request["id"]
+        self._ledger.write(job_id, {})
+        self._ledger.mark(job_id, "queued")
         if not (resumed and self._is_known(job_id)):
             publish(self._folder.request(job_id), request)
         self._posted[job_id] = _Posted(request, self._now)
@@ -79,6 +88,10 @@ class Desk:
                 if claimed == job_id:
                     discard(claim)
         discard(self._folder.request(job_id))
+        if job_id in self._ledger.notes:
+            with suppress(OSError):
+                answered = job_id.lower() in self._folder.result_files()
+                self._ledger.mark(job_id, "ended" if answered else "cancelled")
 
     def release(self, job_id: str) -> None:
         """From now on, every file of this job is removed on sight, a late duplicate too."""
@@ -103,6 +116,8 @@ class Desk:
                 outcome = self._supervise(job, job_id in waiting, *claim_of.get(job_id, (None, None)))
             if outcome is not None:
                 ended[job_id] = outcome
+            elif job_id in waiting or job_id in claim_of:
+                self._ledger.mark(job_id, "running" if job_id in claim_of else "queued")
         for job_id in ended:
             del self._posted[job_id]
             discard(self._folder.request(job_id))
@@ -110,12 +125,12 @@ class Desk:
         return ended
 
     def close(self, run_id: str) -> None:
-        """Leave nothing of this run but the results that its journal lacks."""
+        """Remove all of this run but the results that its journal lacks, and the jobs that it leaves."""
         with suppress(OSError):
             waiting, claims = self._folder.waiting(), self._folder.claims()
             self._sweep(waiting, claims, self._folder.result_files())
             for job_id in waiting | {job_id for job_id, _ in claims.values()}:
-                if job_id.startswith(f"{run_id}-"):
+                if job_id.startswith(f"{run_id}-") and not self._ledger.leaving:
                     self.withdraw(job_id)
 
     def _is_known(self, job_id: str) -> bool:
