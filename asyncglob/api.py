@@ -9,20 +9,25 @@ import asyncio
 import contextlib
 import functools
 import os
-from collections.abc import AsyncIterator, Callable
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias, Unpack
 
 import anyio
 
 from asyncglob_base.errors import SetupError
 
 if TYPE_CHECKING:
+    from asyncglob.engine.options import Arguments
     from asyncglob.engine.run import Run
-    from asyncglob.engine.settings import Arguments
+    from asyncglob.engine.user_code import UserCode
     from asyncglob.problem.result import Result
+    from asyncglob_adapters.simulator import Simulator
+
+    Answer: TypeAlias = SupportsFloat | Mapping[str, Any] | None
+    Objective: TypeAlias = Callable[[Any], Answer | Awaitable[Answer]] | Simulator
 
 
-async def optimize(objective: Any, space: Any, **arguments: Unpack[Arguments]) -> Result:
+async def optimize(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -> Result:
     """Find the global optimum of `objective` over `space`, on asyncio or trio.
 
     Args:
@@ -46,13 +51,21 @@ async def optimize(objective: Any, space: Any, **arguments: Unpack[Arguments]) -
         callback: Gets each finished `Trial`, and may be async. True stops the run.
         progress: Show the run on stderr.
     """
-    begin = await anyio.to_thread.run_sync(_plan, objective, space, arguments, True)
-    async with begin() as run:
-        return await run.wait()
+    return await _finish(await anyio.to_thread.run_sync(_plan, objective, space, arguments))
 
 
-def minimize(objective: Any, space: Any, **arguments: Unpack[Arguments]) -> Result:
-    """`optimize`, blocking. It also works where an event loop is already running, as in a notebook."""
+def minimize(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -> Result:
+    """`optimize`, blocking. It also works where an event loop is already running, as in a notebook.
+
+    With one worker and no `timeout`, a plain function is called in the caller's own thread.
+    """
+    from asyncglob.engine.objective import is_plain_function
+    from asyncglob.engine.user_code import CallersThread
+
+    alone = arguments.get("workers") in (None, 1) and arguments.get("timeout") is None
+    if alone and is_plain_function(objective) and not arguments.get("processes"):
+        thread = CallersThread(arguments.get("constraints"))
+        return thread.run(functools.partial(_finish, _plan(objective, space, arguments, user_code=thread)))
     call = functools.partial(optimize, objective, space, **arguments)
     if not _loop_is_running():
         return anyio.run(call)
@@ -61,13 +74,12 @@ def minimize(objective: Any, space: Any, **arguments: Unpack[Arguments]) -> Resu
 
 
 @contextlib.asynccontextmanager
-async def start(objective: Any, space: Any, **arguments: Unpack[Arguments]) -> AsyncIterator[Run]:
+async def start(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -> AsyncIterator[Run]:
     """`optimize`, as a `Run` to watch and steer within `async with`. It needs no stop rule.
 
     Leaving the block ends the running trials, unless `run.stop()` has asked for them to finish.
     """
-    begin = await anyio.to_thread.run_sync(_plan, objective, space, arguments, False)
-    async with begin() as run:
+    async with await anyio.to_thread.run_sync(_plan, objective, space, arguments, False) as run:
         yield run
 
 
@@ -79,25 +91,35 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 
 def _plan(
-    objective: Any, space: Any, arguments: Arguments, must_stop: bool
-) -> Callable[[], contextlib.AbstractAsyncContextManager[Run]]:
-    from asyncglob.engine.course import Course
+    objective: Objective,
+    space: Any,
+    arguments: Arguments,
+    must_stop: bool = True,
+    user_code: UserCode | None = None,
+) -> contextlib.AbstractAsyncContextManager[Run]:
+    """Check the call. The run begins when the context is entered."""
+    from asyncglob.engine.lifecycle import start_run
     from asyncglob.engine.objective import as_adapter
-    from asyncglob.engine.run import running
     from asyncglob.engine.settings import Settings
+    from asyncglob.engine.user_code import UserCode
     from asyncglob.problem.problem import Problem
 
-    settings = Settings.read(arguments)
-    problem = Problem(space, settings.goal, settings.maximize, settings.constraints)
-    adapter = as_adapter(objective, settings.processes)
+    settings, user_code = Settings(arguments), user_code or UserCode()
+    problem = Problem(space, **settings.of_problem)
+    adapter = as_adapter(objective, settings.processes, user_code)
     if must_stop and not settings.can_stop and problem.space.size is None:
         raise SetupError("say when to stop: give max_trials, max_time, target or stall")
-    companions = []
+    watchers = []
     if settings.progress:
         from asyncglob.report.progress import show_progress
 
-        companions.append(show_progress)
-    return lambda: running(Course(adapter, problem, settings), *companions)
+        watchers.append(show_progress)
+    return start_run(adapter, problem, settings, user_code, *watchers)
+
+
+async def _finish(planned: contextlib.AbstractAsyncContextManager[Run]) -> Result:
+    async with planned as run:
+        return await run.wait()
 
 
 def _loop_is_running() -> bool:

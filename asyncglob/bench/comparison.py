@@ -10,7 +10,7 @@ from asyncglob.bench.results import Key, Results
 from asyncglob.bench.solver import OwnSolver, Solver
 from asyncglob.bench.summary import Summary, summarise
 from asyncglob.bench.tally import Attempt
-from asyncglob.kernels.jit import watch_compiler
+from asyncglob.kernels.compiling import watch_compiler
 from asyncglob_base.errors import SetupError
 
 WARM_UP_TRIALS = 20

@@ -12,8 +12,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # The process is ours. A last collection among Numba's objects would only delay the prompt.
         atexit.register(gc.freeze)
-        # By default, reading a long journal spends much of its time collecting among records that all stay.
-        gc.set_threshold(50_000)
     try:
         # Imported here, so that Ctrl-C during the imports is no traceback either.
         from asyncglob.cli.app import dispatch

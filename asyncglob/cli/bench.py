@@ -85,7 +85,7 @@ def command(
     from asyncglob.bench.results import Results
     from asyncglob.bench.selection import select
     from asyncglob.bench.solver import find_solvers
-    from asyncglob.kernels.jit import watch_compiler
+    from asyncglob.kernels.compiling import watch_compiler
 
     solvers = find_solvers(method or ["auto", "peers"])
     suites = select(

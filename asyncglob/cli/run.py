@@ -1,14 +1,15 @@
 """`asyncglob run`: optimise a study, or go on with its run."""
 
+import inspect
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from asyncglob.cli.signals import leaving_at_once
 from asyncglob.cli.streams import note
+from asyncglob.engine.options import OPTIONS, Kind, Option, explain
 from asyncglob_base.errors import SetupError
-from asyncglob_base.formats.durations import to_seconds
 
 if TYPE_CHECKING:
     from asyncglob.study.study import Study
@@ -26,27 +27,44 @@ def _flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text)
 
 
+_ON_COMMAND_LINE: dict[Kind, tuple[type, str]] = {
+    Kind.WHOLE: (int, "N"),
+    Kind.BUDGET: (int, "N"),
+    Kind.NUMBER: (float, "VALUE"),
+    Kind.DURATION: (str, "TIME"),
+    Kind.METHOD: (str, "NAME"),
+    Kind.FOLDER: (Path, "DIR"),
+    Kind.RESULTS: (Path, "PATH"),
+}
+
+
+def _flag_name(name: str) -> str:
+    flag = OPTIONS[name].flag
+    return flag if isinstance(flag, str) else f"--{name.replace('_', '-')}"
+
+
+def _parameter(name: str, option: Option) -> inspect.Parameter:
+    if option.kind is Kind.SWITCH:
+        hint: Any = bool
+        flag = _flag(_flag_name(name), option.help)
+    else:
+        hint, metavar = _ON_COMMAND_LINE[option.kind]
+        flag = _option(metavar, explain(option), _flag_name(name), min=option.least if hint is int else None)
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(name, kind, default=None, annotation=Annotated[hint | None, flag])
+
+
+def _with_run_options(function: Any) -> Any:
+    """Show typer the run's options in place of `**flags`. One that is not given is None."""
+    words, *own, _ = inspect.signature(function).parameters.values()
+    flags = [_parameter(name, option) for name, option in OPTIONS.items() if option.flag]
+    function.__signature__ = inspect.Signature([words, *flags, *own])
+    return function
+
+
+@_with_run_options
 def command(
     words: Annotated[list[str] | None, typer.Argument(metavar="STUDY | -- COMMAND", hidden=True)] = None,
-    out: Annotated[
-        Path | None, _option("DIR", "The run folder. Default: the study's name, ending in .run.")
-    ] = None,
-    max_trials: Annotated[
-        int | None, _option("N", "Stop after N trials, earlier ones included.", min=1)
-    ] = None,
-    max_time: Annotated[str | None, _option("TIME", "Stop after this long, such as 90s, 30m or 8h.")] = None,
-    target: Annotated[float | None, _option("VALUE", "Stop at a feasible value this good.")] = None,
-    workers: Annotated[int | None, _option("N", "Trials at once. Default: the usable cores.", min=1)] = None,
-    method: Annotated[
-        str | None, _option("NAME", "A name, or text such as 'adaptive(r=4)'. Default: auto.")
-    ] = None,
-    seed: Annotated[int | None, _option("N", "The seed. Default: 0.", min=0)] = None,
-    timeout: Annotated[str | None, _option("TIME", "The longest that one trial may take.")] = None,
-    known: Annotated[Path | None, _option("PATH", "Earlier results: a CSV file or a run folder.")] = None,
-    retry_failed: Annotated[bool, _flag("--retry-failed", "Run the failed trials again.")] = False,
-    accept_changes: Annotated[
-        bool, _flag("--accept-changes", "Keep the old trials although the deck or command changed.")
-    ] = False,
     as_json: Annotated[bool, _flag("--json", "Print the result as one JSON object.")] = False,
     quiet: Annotated[bool, _flag("--quiet", "Show no progress.")] = False,
     var: Annotated[list[str] | None, _option("NAME=RANGE", "With no study: a variable. Repeat it.")] = None,
@@ -56,6 +74,7 @@ def command(
     minimize: Annotated[str | None, _option("EXPR", "With no study: what to make least.")] = None,
     maximize: Annotated[str | None, _option("EXPR", "With no study: what to make greatest.")] = None,
     constraint: Annotated[list[str] | None, _option("EXPR", "With no study: a condition. Repeat it.")] = None,
+    **flags: Any,
 ) -> None:
     """Optimise a study. The same command again goes on where the run stopped.
 
@@ -74,8 +93,7 @@ def command(
         # Imported late, which keeps --help quick and a signal during the imports clean.
         from asyncglob.cli.inline import inline_study
         from asyncglob.cli.supervise import run_study
-        from asyncglob.engine.settings import Arguments, Settings
-        from asyncglob.search.catalogue import resolve
+        from asyncglob.engine.settings import Settings, checked
 
         if var:
             study = inline_study(
@@ -85,22 +103,13 @@ def command(
             study = _from_file(
                 words, output=output, constraint=constraint, minimize=minimize, maximize=maximize
             )
-        flags = {
-            "journal": out,
-            "max_trials": max_trials,
-            "max_time": None if max_time is None else to_seconds(max_time, "--max-time"),
-            "target": target,
-            "workers": workers,
-            "method": None if method is None else resolve(method),
-            "seed": seed,
-            "timeout": None if timeout is None else to_seconds(timeout, "--timeout"),
-            "known": known,
-            "retry_failed": retry_failed,
-            "accept_changes": accept_changes,
-            "progress": not quiet,
-        }
-        settings = study.settings | {key: value for key, value in flags.items() if value is not None}
-        if not Settings.read(cast(Arguments, settings)).can_stop:
+        settings = study.settings | {"progress": not quiet}
+        for name, value in flags.items():
+            if value is not None:
+                # The folder is shown as it was typed.
+                as_typed = OPTIONS[name].kind is Kind.FOLDER
+                settings[name] = value if as_typed else checked(OPTIONS[name], value, _flag_name(name))
+        if not Settings(settings).can_stop:
             settings["max_trials"] = budget = default_budget(study.space.dimension)
             note(f"No stop rule was given, so the budget is {budget} trials. --max-trials changes it.")
         raise typer.Exit(run_study(study, settings, as_json))

@@ -1,9 +1,11 @@
 """One trial from launch to journal: its time limit, its retries and its record."""
 
+import contextlib
 import errno
 import shutil
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import anyio
@@ -12,9 +14,10 @@ from asyncglob.engine.jobs import make_job
 from asyncglob.engine.journal import entries
 from asyncglob.engine.journal.events import Events
 from asyncglob.engine.journal.folders import TRIALS
-from asyncglob.engine.journal.writer import Journal
-from asyncglob.engine.objective import timed_out
+from asyncglob.engine.journal.writer import DiskFull, Journal, own_files
+from asyncglob.engine.objective import PlainFunction, timed_out, writes_files
 from asyncglob.engine.settings import Settings
+from asyncglob.engine.user_code import RAISED, UserCode
 from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
@@ -38,6 +41,12 @@ class Report(NamedTuple):
     """An exception that must end the run."""
 
 
+def name_trial(error: BaseException, trial: Trial) -> None:
+    """Say under the traceback where the error arose, with every digit, so that the user can run it again."""
+    point = ", ".join(f"{name} = {value!r}" for name, value in trial.params.items())
+    error.add_note(f"Raised in trial {trial.number}, at {point[:MAX_LOG]}")
+
+
 def back_off(retry: int) -> float:
     return float(min(0.25 * 4 ** min(retry, 8), 60.0))
 
@@ -50,18 +59,26 @@ class Evaluator:
     run_id: str
     journal: Journal | None
     events: Events
+    user_code: UserCode
 
     async def __call__(self, pending: Pending) -> Report:
         trial = pending.trial
-        job, answer, error = await self._try(pending)
+        try:
+            job, answer, error = await self._try(pending)
+        except Exception as bug:
+            self._explain(bug, trial)
+            raise
         trial.finished = time.time()
         trouble: BaseException | None = None
         if answer is None:
             assessment = Assessment(None, (), error)
         else:
             try:
-                assessment = self.problem.assess(trial._key, answer)
-            except Exception as bug:  # in a constraint function: the outputs are paid for, so they are kept
+                assessment = await self.user_code.run_constraints(
+                    partial(self.problem.assess, trial._key, answer)
+                )
+            except RAISED as bug:  # in a constraint function: the outputs are paid for, so they are kept
+                name_trial(bug, trial)
                 assessment, trouble = Assessment(None, (), f"a constraint raised {bug!r}"), bug
         if self.journal is None and type(self.adapter).release is Adapter.release:
             return Report(trial, answer, assessment, trouble)
@@ -75,6 +92,15 @@ class Evaluator:
             except OSError as failure:
                 trouble = failure
         return Report(trial, answer, assessment, trouble)
+
+    def _explain(self, error: Exception, trial: Trial) -> None:
+        name_trial(error, trial)
+        in_worker = isinstance(self.adapter, PlainFunction) and type(self.user_code) is UserCode
+        if in_worker and "thread" in str(error).lower():
+            error.add_note(
+                "The objective ran in a worker thread. With one worker and no timeout, asyncglob.minimize "
+                "calls it in your own thread; asyncglob.Search leaves every call to you."
+            )
 
     async def _try(self, pending: Pending) -> tuple[Job | None, Answer | None, str | None]:
         trial, retry = pending.trial, 0
@@ -90,7 +116,9 @@ class Evaluator:
                     folder=self.journal.folder / TRIALS / str(trial.number) if self.journal else None,
                     timeout=self.settings.timeout,
                 )
-                return job, read_answer(await self._within_limit(job)), None
+                with own_files() if writes_files(self.adapter) else contextlib.nullcontext():
+                    answer = await self._within_limit(job)
+                return job, read_answer(answer), None
             except SimulatorError as failure:
                 error = str(failure)[:MAX_ERROR] or "the simulator failed"
                 await self._blame_disk()
@@ -115,4 +143,4 @@ class Evaluator:
             with anyio.CancelScope(shield=True):
                 usage = await anyio.to_thread.run_sync(shutil.disk_usage, self.journal.folder)
             if usage.total and usage.free < LEAST_FREE_BYTES:
-                raise OSError(errno.ENOSPC, "No space left on device")
+                raise DiskFull(errno.ENOSPC, "No space left on device")

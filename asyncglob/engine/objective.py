@@ -6,11 +6,11 @@ from typing import Any
 
 import anyio
 
+from asyncglob.engine.user_code import UserCode
 from asyncglob_adapters.provenance import Provenance, of_function
 from asyncglob_adapters.simulator import Adapter, Job, Simulator
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
-from asyncglob_base.processes.threads import unlimited_threads
 
 
 def timed_out(seconds: float | None) -> str:
@@ -37,13 +37,14 @@ class PlainFunction(Function):
 
     keeps_time = True
 
+    def __init__(self, function: Callable[[Any], Any], user_code: UserCode) -> None:
+        super().__init__(function)
+        self._user_code = user_code
+
     async def evaluate(self, job: Job) -> Any:
         await anyio.lowlevel.checkpoint_if_cancelled()
         with anyio.move_on_after(job.timeout, shield=True) as scope:
-            # In a list, since trio refuses a thread that gives a coroutine.
-            [answer] = await anyio.to_thread.run_sync(
-                lambda: [self._function(job.argument)], abandon_on_cancel=True, limiter=unlimited_threads()
-            )
+            answer = await self._user_code.run_objective(lambda: self._function(job.argument))
             if not inspect.isawaitable(answer):
                 return answer
             scope.shield = False  # a lambda round an async function
@@ -66,7 +67,21 @@ class _Bare(Adapter):
         return Provenance(f"the simulator {type(self._simulator).__name__}")
 
 
-def as_adapter(objective: Any, processes: bool = False) -> Adapter:
+def is_plain_function(objective: Any) -> bool:
+    return (
+        callable(objective)
+        and not _is_async(objective)
+        and not _is_async(getattr(objective, "evaluate", None))
+    )
+
+
+def writes_files(adapter: Adapter) -> bool:
+    """An `OSError` from it concerns the trial's files, and is not an exception of the user's Python."""
+    package, _, rest = type(adapter).__module__.partition(".")
+    return package == "asyncglob_adapters" and not rest.startswith(("pool", "dask"))
+
+
+def as_adapter(objective: Any, processes: bool, user_code: UserCode) -> Adapter:
     if _is_async(getattr(objective, "evaluate", None)):
         adapter = objective if isinstance(objective, Adapter) else _Bare(objective)
     elif not callable(objective):
@@ -81,7 +96,7 @@ def as_adapter(objective: Any, processes: bool = False) -> Adapter:
 
         return Processes(objective)
     else:
-        return PlainFunction(objective)
+        return PlainFunction(objective, user_code)
     if processes:
         raise SetupError("processes=True is for a plain function, not an async function or a simulator")
     return adapter

@@ -2,7 +2,6 @@
 
 import os
 import secrets
-from collections.abc import Callable
 
 from asyncglob.engine.journal import entries
 from asyncglob.engine.journal.events import Events
@@ -61,9 +60,7 @@ class Preparation:
         ran = [each for each in self._stored if each.number > 0]
         return budget is not None and len(ran) >= budget > 0 and not any(each.in_flight for each in ran)
 
-    def build_search(self, compiling: Callable[[], None]) -> SearchState:
-        from asyncglob.kernels.jit import watch_compiler
-
+    def build_search(self) -> SearchState:
         adapter, settings = self._adapter, self._settings
         rounds = not self.spent and type(adapter).as_sent is not Adapter.as_sent
         if rounds:  # it costs a little on every trial, so first see whether any format narrows a value
@@ -72,20 +69,19 @@ class Preparation:
                 space.decode(space.centre * share) for share in (0.1234567891234567, 1.6180339887498949, 2.0)
             )
             rounds = any(adapter.as_sent(space.params(key)) for key in probes)
-        with watch_compiler(compiling):
-            state = SearchState(
-                self._problem,
-                settings.method,
-                settings.max_trials,
-                settings.seed,
-                adapter.as_sent if rounds else None,
-            )
-            if self._journal is not None:
-                self.records += restore(state, self._stored, self._journal.history)
-            for each in self._known:
-                if (trial := state.add_known(each)) and self._journal is not None:
-                    assessment = Assessment(trial.value, trial._constraints, trial.error)
-                    self.records.append(entries.end(trial, each.answer, assessment))
+        state = SearchState(
+            self._problem,
+            settings.method,
+            settings.max_trials,
+            settings.seed,
+            adapter.as_sent if rounds else None,
+        )
+        if self._journal is not None:
+            self.records += restore(state, self._stored, self._journal.history)
+        for each in self._known:
+            if (trial := state.add_known(each)) and self._journal is not None:
+                assessment = Assessment(trial.value, trial._constraints, trial.error)
+                self.records.append(entries.end(trial, each.answer, assessment))
         state.starts.extend(self._starts)
         return state
 
@@ -93,12 +89,7 @@ class Preparation:
         history = self._journal.history if self._journal else None
         if history and history.damage:
             events.emit("warning", history.damage)
-        if (
-            history
-            and history.stop
-            and "--retry-failed" in history.stop["detail"]
-            and not self._settings.retry_failed
-        ):
+        if history and history.stop and "streak" in history.stop and not self._settings.retry_failed:
             events.emit(
                 "warning",
                 "The trials that failed in the last outage stay failed; --retry-failed runs them again.",

@@ -14,6 +14,8 @@ class Stop(NamedTuple):
     detail: str = ""
     now: bool = False
     """End the running trials, as opposed to waiting for them."""
+    streak: tuple[int, int] | None = None
+    """The first and the last of the trials whose failures were taken for an outage."""
 
 
 def cause(trial: Trial) -> str:
@@ -56,6 +58,7 @@ class StopRules:
                 f"Trials {streak[0].number} to {streak[-1].number} all failed, in places where it had "
                 "worked. Mend the cause, then resume with --retry-failed (retry_failed=True) to run them "
                 f"again at no charge; if the points are at fault, raise max_failures.\n{cause(streak[-1])}",
+                streak=(streak[0].number, streak[-1].number),
             )
         if self._settings.stall is not None and self._stalled >= self._settings.stall:
             return Stop("stall")

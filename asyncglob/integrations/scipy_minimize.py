@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from asyncglob.api import minimize
-from asyncglob.engine.settings import Arguments
+from asyncglob.engine.options import OPTIONS
 from asyncglob.problem.result import rank
 from asyncglob.problem.trial import Trial
 from asyncglob_base.errors import SetupError
@@ -45,7 +45,7 @@ def scipy_method(
         "callback": callback and _adapt(callback),
     }
     for name, value in options.items():
-        if name in Arguments.__annotations__:
+        if name in OPTIONS:
             arguments[name] = value
         elif value is not None and name not in ("jac", "hess", "hessp", "tol"):
             warnings.warn(f"asyncglob ignores the option {name!r}", OptimizeWarning, stacklevel=3)

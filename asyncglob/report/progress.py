@@ -14,7 +14,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from asyncglob.engine.course import Course
+from asyncglob.engine.live import LiveRun
 from asyncglob.problem.problem import Brief
 from asyncglob.problem.rows import show
 from asyncglob.problem.trial import Trial
@@ -30,19 +30,19 @@ COMPILING = "Compiling the solver. This happens once; later runs start at once."
 class _Tally:
     """Counts that are kept up as trials finish, so that drawing costs the same at any size."""
 
-    def __init__(self, course: Course) -> None:
-        self.course = course
+    def __init__(self, live: LiveRun) -> None:
+        self.live = live
         self.before = self.done = self.failed = self._counted = 0
         self.last_error = ""
         self._began = False
 
     def update(self) -> None:
-        course = self.course
-        trials = course.finished[self._counted :]
+        live = self.live
+        trials = live.finished[self._counted :]
         self._counted += len(trials)
-        if not self._began and course.phase == "running":
+        if not self._began and live.began is not None:
             self._began = True
-            earlier = [trial for trial in course.earlier if not trial.known]
+            earlier = [trial for trial in live.earlier if not trial.known]
             self.before, trials = len(earlier), earlier + trials
         self.done += len(trials)
         for trial in trials:
@@ -51,28 +51,28 @@ class _Tally:
                 self.last_error = f"trial {trial.number} failed: {show(trial.error)}"
 
     def time_left(self) -> float | None:
-        settings, elapsed = self.course.settings, time.monotonic() - self.course.began
+        settings, elapsed = self.live.settings, time.monotonic() - (self.live.began or 0.0)
         estimates = [] if settings.max_time is None else [max(settings.max_time - elapsed, 0.0)]
         if settings.max_trials is not None and self.done > self.before:
             estimates.append(max(settings.max_trials - self.done, 0) * elapsed / (self.done - self.before))
         return min(estimates, default=None)
 
     def counts(self) -> str:
-        control, budget = self.course.control, self.course.settings.max_trials
+        live, budget = self.live, self.live.settings.max_trials
         parts = [f"{self.done:,}{'' if budget is None else f'/{budget:,}'} trials"]
         parts += [f"{self.failed:,} failed"] if self.failed else []
-        parts.append(f"{control.running}/{control.workers} workers busy")
-        if control.stopping:
+        parts.append(f"{live.running}/{live.workers} workers busy")
+        if live.stopping:
             parts.append("stopping")
         elif left := self.time_left():
             parts.append(f"{describe_seconds(max(round(left), 1))} left")
         return ", ".join(parts)
 
     def best(self) -> str:
-        best = self.course.best
+        best = self.live.best
         if best is None:
             return "no result yet"
-        return _standing(self.course.problem.brief, best)
+        return _standing(self.live.problem.brief, best)
 
 
 def _standing(brief: Brief, best: Trial) -> str:
@@ -85,46 +85,48 @@ def _standing(brief: Brief, best: Trial) -> str:
     return f"nothing feasible yet: {show(worst)} is broken by {broken[worst]:.4g}{others}"
 
 
-async def show_progress(course: Course) -> None:
-    """Runs until the course has ended."""
+async def show_progress(live: LiveRun) -> None:
+    """Runs until the run has ended."""
     console = Console(stderr=True, highlight=False)
     # A terminal that has gone, or a closed pipe, must not end the run.
     with contextlib.suppress(OSError):
         if console.is_jupyter or (console.is_terminal and not console.is_dumb_terminal):
-            await _draw(_Tally(course), console)
+            await _draw(_Tally(live), console)
         else:
-            await _print_lines(_Tally(course))
+            await _print_lines(_Tally(live))
 
 
-async def _tick(course: Course) -> None:
+async def _tick(live: LiveRun) -> None:
     with anyio.move_on_after(TICK):
-        await course.closed.wait()
+        await live.closed.wait()
 
 
 async def _draw(tally: _Tally, console: Console) -> None:
-    course, spinner = tally.course, Spinner("line")
+    live, spinner = tally.live, Spinner("line")
     with Live(
         console=console, auto_refresh=False, transient=True, redirect_stdout=sys.stdout.isatty()
-    ) as live:
-        while not course.ended:
+    ) as display:
+        while not live.ended:
             tally.update()
-            if course.phase == "running":
-                live.update(_panel(tally, console.width), refresh=True)
+            if live.phase == "running":
+                display.update(_panel(tally, console.width), refresh=True)
             else:
-                spinner.update(text=COMPILING if course.phase == "compiling" else "Starting")
-                live.update(spinner, refresh=True)
-            await _tick(course)
+                spinner.update(text=COMPILING if live.compiling else "Starting")
+                display.update(spinner, refresh=True)
+            await _tick(live)
 
 
 def _panel(tally: _Tally, width: int) -> RenderableType:
     top = Table.grid(padding=(0, 1))
-    bar = ProgressBar(tally.course.settings.max_trials, tally.done, width=min(width // 5, 20))
+    bar = ProgressBar(tally.live.settings.max_trials, tally.done, width=min(width // 5, 20))
     top.add_row(*([bar] if width >= 70 else []), Text(tally.counts()))
     lines = [Text(line, "bold") for line in fill(tally.best().split(" "), width)]
-    if best := tally.course.best:
+    if best := tally.live.best:
         params = best.params
-        cells = [f"{show(name)} = {show(params[name], 5)}" for name in tally.course.problem.space.free_names]
+        cells = [f"{show(name)} = {show(params[name], 5)}" for name in tally.live.problem.space.free_names]
         lines += map(Text, listed(cells, width, "at "))
+    if tally.live.compiling:
+        lines += map(Text, fill(COMPILING.split(" "), width))
     if tally.last_error:
         lines.append(Text(textwrap.shorten(tally.last_error, max(width, 20), placeholder=" ..."), "yellow"))
     # The terminal echoes ^C at the cursor. After a full line that would wrap, and leave a stale line behind.
@@ -133,21 +135,21 @@ def _panel(tally: _Tally, width: int) -> RenderableType:
 
 async def _print_lines(tally: _Tally) -> None:
     """Lines come ever more rarely, so that a week's log stays short, but a new best is told sooner."""
-    course = tally.course
+    live = tally.live
     said_compiling, said_done, said_best, said_at = False, -1, None, 0.0
     while True:
-        ended = course.ended
+        ended = live.ended
         tally.update()
         now = time.monotonic()
-        if course.phase == "compiling" and not said_compiling:
+        if live.compiled and not said_compiling:
             said_compiling = True
             print(COMPILING, file=sys.stderr, flush=True)
-        spent = tally.done == tally.before >= (course.settings.max_trials or math.inf)
-        if course.phase == "running" and tally.done != said_done and not spent:
-            gap = min(max((now - course.began) / 5, LEAST_GAP), LONGEST_GAP)
-            if ended or now - said_at >= (gap if course.best is said_best else max(gap / 10, LEAST_GAP)):
-                said_done, said_best, said_at = tally.done, course.best, now
+        spent = tally.done == tally.before >= (live.settings.max_trials or math.inf)
+        if live.began is not None and tally.done != said_done and not spent:
+            gap = min(max((now - live.began) / 5, LEAST_GAP), LONGEST_GAP)
+            if ended or now - said_at >= (gap if live.best is said_best else max(gap / 10, LEAST_GAP)):
+                said_done, said_best, said_at = tally.done, live.best, now
                 print(f"{tally.counts()}; {tally.best()}", file=sys.stderr, flush=True)
         if ended:
             return
-        await _tick(course)
+        await _tick(live)

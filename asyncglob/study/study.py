@@ -8,9 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from asyncglob.engine.options import OPTIONS, Kind
+from asyncglob.engine.settings import checked
 from asyncglob.problem.problem import Problem
 from asyncglob.problem.space import Space
-from asyncglob.search.catalogue import resolve
 from asyncglob.search.earlier import read_starts
 from asyncglob.study.document import Document
 from asyncglob.study.mistakes import find_subject, validate
@@ -20,7 +21,6 @@ from asyncglob.study.source import Source
 from asyncglob.study.variables import space_entries
 from asyncglob_adapters.simulator import Adapter
 from asyncglob_base.errors import SetupError, suggest
-from asyncglob_base.formats.durations import to_seconds
 from asyncglob_base.formats.text import is_legacy, read_bytes, read_text
 
 if TYPE_CHECKING:
@@ -115,16 +115,15 @@ class Study:
         settings = self.tables.run.given()
         for key, value in settings.items():
             with self.source.blame("run", key):
-                if key in ("max_time", "timeout"):
-                    settings[key] = to_seconds(value, "it")
-                elif key in ("journal", "known"):
+                kind = OPTIONS[key].kind
+                if kind in (Kind.FOLDER, Kind.RESULTS):
                     settings[key] = self.base / beside(self.base, value)
-                elif key == "method":
-                    if isinstance(value, dict) and "name" not in value:
-                        raise SetupError('the table needs a name, as in { name = "adaptive", r = 4 }')
-                    settings[key] = resolve(value)
-                elif key == "x0":
+                elif kind is Kind.POINTS:
                     read_starts(value, self.space)
+                elif kind is Kind.METHOD and isinstance(value, dict) and "name" not in value:
+                    raise SetupError('the table needs a name, as in { name = "adaptive", r = 4 }')
+                else:
+                    settings[key] = checked(OPTIONS[key], value, "it")
         return settings
 
 

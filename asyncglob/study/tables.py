@@ -3,9 +3,11 @@
 Values are judged by whatever takes them (a variable, an adapter, the engine), so that a rule stands once.
 """
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from asyncglob.engine.options import OPTIONS, Keep, Kind, Option, explain
 
 Scalar = bool | int | float | str
 Number = int | float
@@ -87,26 +89,34 @@ class SimulatorTable(Table):
     )
 
 
-class RunTable(Table):
+_IN_TOML: dict[Kind, tuple[Any, dict[str, Any]]] = {
+    Kind.SWITCH: (bool, {}),
+    Kind.WHOLE: (int, {}),
+    Kind.BUDGET: (int, {}),
+    Kind.NUMBER: (float, {"allow_inf_nan": False}),
+    Kind.DURATION: (Duration, {}),
+    Kind.KEEP: (Keep, {}),
+    Kind.METHOD: (str | dict[str, Any], {}),
+    Kind.FOLDER: (str, {"min_length": 1}),
+    Kind.POINTS: (Point | list[Point], {}),
+    Kind.RESULTS: (str, {"min_length": 1}),
+}
+
+
+def _run_key(option: Option) -> Any:
+    hint, limits = _IN_TOML[option.kind]
+    return hint | None, _key(explain(option), **limits, **{"ge": option.least} if hint is int else {})
+
+
+class _UnderRun(Table):
     heading = "under [run]"
 
-    max_trials: int | None = _key("Stop after this many trials, those of earlier starts included.", ge=1)
-    max_time: Duration | None = _key('Stop after this time: seconds, or text such as "8h".')
-    target: float | None = _key("Stop at a feasible value this good.", allow_inf_nan=False)
-    stall: int | None = _key("Stop after this many trials with no gain.", ge=1)
-    workers: int | None = _key("Trials at once. Default: the usable cores for a local command.", ge=1)
-    method: str | dict[str, Any] | None = _key(
-        'A name, text such as "adaptive(r=4)", or a table with `name` and the options.'
-    )
-    seed: int | None = _key("With one worker, the same seed gives the same trials. Default: 0.", ge=0)
-    timeout: Duration | None = _key("The longest that a trial may take. It overrides the simulator's own.")
-    retries: int | None = _key("How often to try a failed trial again. Default: 0.", ge=0)
-    max_failures: int | None = _key("Stop when this many trials fail in a row. Default: 10.", ge=1)
-    keep: Literal["best", "all", "none"] | None = _key("Which trials' folders stay. Default: best.")
-    journal: str | None = _key("The run folder. Default: the study's name, ending in .run.", min_length=1)
-    x0: Point | list[Point] | None = _key("A point, or points, to try first.")
-    known: str | None = _key(
-        "A CSV file or a run folder of earlier results, taken without running them.", min_length=1
+
+if TYPE_CHECKING:
+    RunTable = _UnderRun
+else:
+    RunTable = create_model(
+        "RunTable", __base__=_UnderRun, **{name: _run_key(each) for name, each in OPTIONS.items() if each.key}
     )
 
 

@@ -6,6 +6,7 @@ import anyio
 import pytest
 
 import asyncglob
+from asyncglob.engine.subproblems import Subproblems
 from asyncglob.methods import Adaptive
 from tests.engine.objectives import BOX, LIGHT, Counted, Gates, async_bowl, bowl, points, until
 
@@ -75,15 +76,19 @@ async def test_more_threads_than_anyios_default_limit_run_at_once():
     assert 0 < result.utilisation <= 1
 
 
-async def test_each_subproblem_with_a_pending_trial_is_one_named_task():
-    gates = Gates()
+async def test_each_subproblem_with_a_pending_trial_is_one_named_task(monkeypatch):
+    gates, subproblems, hand_over = Gates(), set(), Subproblems.hand_over
+    monkeypatch.setattr(
+        Subproblems,
+        "hand_over",
+        lambda self, pending: (subproblems.add(pending.subproblem), hand_over(self, pending)),
+    )
 
     def names():
         return [task.name for task in anyio.get_running_tasks() if task.name.startswith("subproblem-")]
 
     async with asyncglob.start(gates, BOX, workers=6, method=Adaptive(blocks=(1, 1))) as run:
         await gates.hold(*range(1, 7))
-        subproblems = {pending.subproblem for pending in run._course._state.pending.values()}
         assert len(subproblems) > 1
         assert sorted(names()) == sorted(f"subproblem-{number}" for number in subproblems)
         run.stop()

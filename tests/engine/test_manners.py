@@ -40,12 +40,12 @@ for _ in range(2):
 @pytest.mark.parametrize(
     ("before", "states"),
     [
-        ("", ["True True", *["True False"] * 3]),
+        ("", ["True False"] * 4),
         ("gc.disable()", ["False False"] * 4),
         ("gc.freeze()", ["True True"] * 4),
     ],
 )
-def test_the_collector_is_frozen_for_the_first_run_only_and_left_as_it_was(before, states):
+def test_the_collector_is_left_alone(before, states):
     printed = subprocess.check_output([sys.executable, "-c", COLLECTOR.format(before=before)], text=True)
     assert printed.splitlines() == states
 

@@ -12,7 +12,7 @@ from scipy import optimize, special
 
 from asyncglob import Integer, SetupError
 from asyncglob.interval import Interval, minimize, tape
-from asyncglob.kernels.jit import watch_compiler
+from asyncglob.kernels.compiling import watch_compiler
 from asyncglob.problem import expression
 from tests.interval.reference import quick
 

@@ -1,4 +1,3 @@
-import inspect
 import itertools
 import re
 from pathlib import Path
@@ -161,16 +160,6 @@ def test_limits(load):
     many = "".join(f"v{place} = [0, 1]\n" for place in range(MAX_VARIABLES))
     with pytest.raises(SetupError, match=f"line 4: variables: .*the limit is {MAX_VARIABLES}"):
         load(STUDY.replace("load = 500\n", many))
-
-
-def test_run_has_every_argument_of_optimize_that_suits_a_file():
-    from asyncglob.engine.settings import Settings
-
-    elsewhere = {"goal", "maximize", "constraints", "retry_failed", "accept_changes", "progress"}
-    only_for_functions = {"callback", "processes"}
-    assert set(inspect.signature(Settings).parameters) - elsewhere - only_for_functions == set(
-        RunTable.model_fields
-    )
 
 
 ODD_VALUES = [

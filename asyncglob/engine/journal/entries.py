@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import asyncglob
 from asyncglob.engine.journal.records import FORMAT, Record
 from asyncglob.engine.settings import Settings
+from asyncglob.engine.stops import Stop
 from asyncglob.problem.outputs import Answer
 from asyncglob.problem.problem import Assessment, Brief
 from asyncglob.problem.trial import Trial
@@ -87,5 +88,6 @@ def workers(moment: float, count: int) -> Record:
     return {"type": "workers", "time": moment, "count": count}
 
 
-def stop(reason: str, detail: str) -> Record:
-    return {"type": "stop", "time": time.time(), "reason": reason, "detail": detail}
+def stop(stop: Stop) -> Record:
+    record = {"type": "stop", "time": time.time(), "reason": stop.reason, "detail": stop.detail}
+    return record | {"streak": stop.streak} if stop.streak else record

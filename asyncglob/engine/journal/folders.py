@@ -7,7 +7,7 @@ from pathlib import Path
 
 import anyio
 
-from asyncglob.engine.settings import Keep
+from asyncglob.engine.options import Keep
 from asyncglob.problem.trial import Trial
 
 TRIALS = "trials"
@@ -21,7 +21,7 @@ class Folders:
         self._best: int | None = None
         self._failures: deque[int] = deque()
         self._unwanted: list[int] = []
-        self._wake = anyio.Event()
+        self._wake: anyio.Event | None = None
 
     def inherit(self, trials: Iterable[Trial], best: Trial | None) -> None:
         """Take over the folders that earlier calls left, such as those a crash kept them from removing."""
@@ -32,7 +32,7 @@ class Folders:
 
     def note(self, trial: Trial, best: Trial | None) -> None:
         self._sort(trial, best)
-        if self._unwanted:
+        if self._unwanted and self._wake is not None:
             self._wake.set()
 
     def _sort(self, trial: Trial, best: Trial | None) -> None:
@@ -52,8 +52,9 @@ class Folders:
         """Remove unwanted folders as they come, beside the run, and the last of them when cancelled."""
         try:
             while True:
-                await self._wake.wait()
                 self._wake = anyio.Event()
+                if not self._unwanted:
+                    await self._wake.wait()
                 await anyio.to_thread.run_sync(self._remove)
         finally:
             with anyio.CancelScope(shield=True):

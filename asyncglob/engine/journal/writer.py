@@ -4,7 +4,7 @@ import contextlib
 import errno
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import anyio
@@ -19,8 +19,23 @@ RESERVE = ".reserve"
 RESERVE_SIZE = 256 * 1024
 
 
+class DiskFull(OSError):
+    """The run's own files cannot be written. The same error from the user's code is theirs to see."""
+
+
 def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextlib.contextmanager
+def own_files() -> Iterator[None]:
+    """Surrounds the writing of the run's own files."""
+    try:
+        yield
+    except OSError as error:
+        if is_disk_full(error):
+            raise DiskFull(error.errno, error.strerror) from error
+        raise
 
 
 class Journal:
@@ -53,6 +68,12 @@ class Journal:
         self._syncing = threading.Lock()
         self._threads: anyio.CapacityLimiter | None = None
 
+    @property
+    def begun(self) -> bool:
+        """This call is on record."""
+        return self._length > self.history.length
+
+    @own_files()
     def begin(self, records: Iterable[Record]) -> None:
         """Drop a torn tail, and write the first records of this call."""
         flags = os.O_RDWR | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
@@ -89,7 +110,8 @@ class Journal:
         with self._syncing:
             if self._synced < wanted and self._descriptor is not None:  # one fsync serves all who waited
                 reached = self._length
-                os.fsync(self._descriptor)
+                with own_files():
+                    os.fsync(self._descriptor)
                 self._synced = reached
 
     def _append(self, data: bytes) -> None:
@@ -101,7 +123,8 @@ class Journal:
                     raise
                 self.full = True
                 (self.folder / RESERVE).unlink(missing_ok=True)
-                self._write_whole(data)
+                with own_files():
+                    self._write_whole(data)
 
     def _write_whole(self, data: bytes) -> None:
         assert self._descriptor is not None
