@@ -74,7 +74,7 @@ class Plan:
         name = call.program.fill(values)
         key = name, env.get("PATH") or self.environment.get("PATH", os.defpath)
         if not call.is_local and key not in self._programs:
-            self._programs[key] = find_program(name, self.recipe.base, key[1])
+            self._programs[key] = self._find_program(*key)
         program = str(folder / name) if call.is_local else self._programs[key]
         return [
             program,
@@ -136,6 +136,9 @@ class Plan:
             DeckText(target, self.sources[target].name, deck.text[:most], len(deck.text) > most)
             for target, deck in self.decks.items()
         )
+
+    def _find_program(self, name: str, search_path: str) -> str:
+        return find_program(name, self.recipe.base, search_path)
 
     def _list_copies(self) -> Iterator[tuple[str, Path]]:
         base = self.recipe.base

@@ -21,15 +21,11 @@ class Results:
     def __init__(self, plan: Plan, folder: Path, stop: threading.Event) -> None:
         self._recipe, self._folder, self._stop = plan.recipe, folder, stop
         self._files: dict[str, Transcript] = {}
-        self._given = {
-            reader.file: _stamp(folder / reader.file)
-            for reader in plan.recipe.readers
-            if reader.file in plan.copies
-        }
+        self._given = given_files(plan, folder)
         self.streams: dict[str, Stream] = {}
         with contextlib.ExitStack() as stack:
             for name in STREAMS:
-                self.streams[name] = Stream(folder / name, [*plan.patterns(name), *plan.recipe.fail_on])
+                self.streams[name] = Stream(self._copy_of(name), [*plan.patterns(name), *plan.recipe.fail_on])
                 stack.callback(self.streams[name].close)
             self.close = stack.pop_all().close
         self._patterns = plan.patterns
@@ -83,8 +79,16 @@ class Results:
             return "\n".join(parts["stdout"])
         return "\n".join(line for name, lines in parts.items() for line in (f"[{name}]", *lines))
 
+    def _copy_of(self, stream: str) -> Path:
+        """Where a stream is written down."""
+        return self._folder / stream
+
+    def _path_of(self, name: str) -> Path:
+        """Where a file is read."""
+        return self._folder / name
+
     def _load(self, name: str) -> Transcript:
-        path = self._folder / name
+        path = self._path_of(name)
         if not path.is_file():
             there = sorted(set(os.listdir(path.parent)) - set(STREAMS)) if path.parent.is_dir() else []
             raise ValueError(f"the file was not written{f'. {suggest(path.name, there)}' if there else ''}")
@@ -106,6 +110,11 @@ class Results:
                     raise Stopped
                 transcript.add(data)
         return transcript
+
+
+def given_files(plan: Plan, folder: Path) -> dict[str, tuple[int, int] | None]:
+    """The stamp of each file that is both given to a trial and read from it, before any step has run."""
+    return {r.file: _stamp(folder / r.file) for r in plan.recipe.readers if r.file in plan.copies}
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

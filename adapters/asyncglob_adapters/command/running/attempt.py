@@ -40,20 +40,21 @@ class Attempt:
         self._limit = job.timeout or plan.recipe.timeout or math.inf
 
     def run(self) -> dict[str, Any]:
-        plan, job = self._plan, self._job
         with self._own_folder() as folder:
-            folders.fill(folder, plan, self._values, self._stop)
-            for name, text in plan.parameters(job).items():
-                (folder / name).write_text(text, encoding="utf-8")
-            with contextlib.closing(Results(plan, folder, self._stop)) as self.results:
-                try:
-                    return self._run_steps(folder, self.results)
-                except SimulatorError as error:
-                    # A program that could not write its files says nothing about the point.
-                    if _is_full(folder):
-                        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder)) from error
-                    error.log = self.results.log()
-                    raise
+            self.fill(folder)
+            return self._judge(folder, Results(self._plan, folder, self._stop))
+
+    def fill(self, folder: Path) -> None:
+        """Write all that the trial is given."""
+        folders.fill(folder, self._plan, self._values, self._stop)
+        for name, text in self._plan.parameters(self._job).items():
+            (folder / name).write_text(text, encoding="utf-8")
+
+    def invocation(self, call: Call, folder: Path) -> tuple[list[str], dict[str, str]]:
+        """A step's words, and all that is added to its environment, here or on a cluster's node."""
+        words, added = self._plan.fill(call, self._values, folder)
+        ours = {"PWD": str(folder), "ASYNCGLOB_TRIAL": str(self._job.number), "ASYNCGLOB_JOB": self._job.id}
+        return words, ours | added
 
     def cancel(self, folder: Path) -> None:
         """Run the `cancel` command. If it fails there is still the signal, so that is only a warning."""
@@ -73,6 +74,17 @@ class Attempt:
                 problem = str(error)
             if problem:
                 get_logger().warning("the cancel command failed", trial=self._job.number, error=problem)
+
+    def _judge(self, folder: Path, results: Results) -> dict[str, Any]:
+        with contextlib.closing(results) as self.results:
+            try:
+                return self._run_steps(folder, results)
+            except SimulatorError as error:
+                # A program that could not write its files says nothing about the point.
+                if _is_full(folder):
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder)) from error
+                error.log = results.log()
+                raise
 
     def _run_steps(self, folder: Path, results: Results) -> dict[str, Any]:
         calls, proceed = self._plan.calls, self._job.proceed
@@ -130,9 +142,8 @@ class Attempt:
     def _start(
         self, call: Call, folder: Path, stdin: str | None, sinks: tuple[Sink, Sink], mark: str
     ) -> Process:
-        words, added = self._plan.fill(call, self._values, folder)
-        ours = {"PWD": str(folder), "ASYNCGLOB_TRIAL": str(self._job.number), "ASYNCGLOB_JOB": self._job.id}
-        env = {**self._plan.environment, **ours, **added}
+        words, added = self.invocation(call, folder)
+        env = self._plan.environment | added
         self.commands.append(words)
         try:
             # An earlier step may be the one that writes the input.
