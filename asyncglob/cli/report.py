@@ -1,7 +1,5 @@
 """`asyncglob report`: a run as one HTML file."""
 
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +8,7 @@ import typer
 from asyncglob.cli.run_folder import RunFolder, open_run
 from asyncglob.cli.streams import note, show
 from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.drafts import write_whole
 
 
 def command(
@@ -40,19 +39,8 @@ def command(
         ) from None
     if run.damage:
         note(f"warning: {run.damage}")
-    _replace(path, page)
-    show(str(path))
-
-
-def _replace(path: Path, page: str) -> None:
-    """By way of a draft, so that a full disk does not cost the earlier report."""
-    target = path.resolve()
-    draft = target.with_name(f".report-{os.getpid()}.draft")
     try:
-        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
-        draft.replace(target)
+        write_whole(path.resolve(), page.encode("utf-8", "backslashreplace"))
     except OSError as error:
         raise SetupError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    show(str(path))

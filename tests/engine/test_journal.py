@@ -132,7 +132,7 @@ def test_a_file_that_cannot_grow_leaves_a_sound_journal(tmp_path):
     script = (
         "import asyncglob, resource, sys\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))\n"
-        "print(asyncglob.minimize(sum, [(0, 1)], max_trials=500, method='genetic', journal=sys.argv[1]))"
+        "print(minimize(sum, [(0, 1)], max_trials=500, method='genetic', journal=sys.argv[1]))"
     )
     done = subprocess.run(
         [sys.executable, "-B", "-c", script, tmp_path], capture_output=True, text=True, check=True
@@ -178,3 +178,18 @@ def test_the_sample_of_format_1_with_the_default_methods_origins_resumes(tmp_pat
     objective = Counted(lambda params: {"mass": 99.0, "tip": 0.0})
     resumed = minimize(objective, max_trials=30, journal=folder, **SAMPLE_PROBLEM)
     assert (stored.nfev, len(objective.calls), resumed.fun) == (24, 6, stored.fun)
+
+
+@pytest.mark.parametrize("cause", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_without_file_locks_a_run_works_and_still_turns_a_second_away(cause, tmp_path, monkeypatch):
+    def flock(*arguments):
+        raise OSError(cause, "no locks here")
+
+    def second(trial):
+        with pytest.raises(SetupError, match="in use by process"):
+            minimize(bowl, BOX, max_trials=9, journal=tmp_path, **LIGHT)
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    (tmp_path / ".owner").write_text('{"host": "a node that crashed", "pid": 1, "since": 0}')
+    assert minimize(bowl, BOX, max_trials=2, journal=tmp_path, callback=second, **LIGHT).nfev == 2
+    assert minimize(bowl, BOX, max_trials=3, journal=tmp_path, **LIGHT).nfev == 3

@@ -119,7 +119,7 @@ class Annealing(MethodOptions):
         from asyncglob.search.classical.driver import Driver
         from asyncglob.search.classical.stochastic import annealing
 
-        return Driver(setting, functools.partial(annealing, self))
+        return Driver(setting, functools.partial(annealing, self.cooling))
 
 
 class Genetic(MethodOptions):
@@ -136,6 +136,6 @@ class Genetic(MethodOptions):
 
     def _build(self, setting: Setting) -> Method:
         from asyncglob.search.classical.driver import Driver
-        from asyncglob.search.classical.stochastic import genetic
+        from asyncglob.search.classical.stochastic import Breeding, genetic
 
-        return Driver(setting, functools.partial(genetic, self))
+        return Driver(setting, functools.partial(genetic, Breeding(**self.model_dump())))

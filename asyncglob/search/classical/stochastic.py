@@ -5,12 +5,12 @@ They follow Zakharova and Minashina, "Review of multidimensional optimization te
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from asyncglob.problem.space import FloatArray, Space
-from asyncglob.search.classical.options import Annealing, Genetic
 from asyncglob.search.classical.start import Start, Steps
 
 Bits = NDArray[np.bool_]
@@ -21,7 +21,7 @@ _STALE_GENERATIONS = 15  # without a gain, after which a population counts as co
 
 
 def annealing(
-    options: Annealing,
+    cooling: float,
     start: Start,
     x: FloatArray | None = None,
     heat: float = 0,
@@ -57,7 +57,7 @@ def annealing(
         found = yield from start.value(point)
         if not heat and math.isfinite(found - value):  # the sample was flat
             heat = abs(found - value)
-        temperature = heat * options.cooling**progress
+        temperature = heat * cooling**progress
         if found <= value or found - value < temperature * rng.exponential():
             x, value, step = point, found, min(step * 1.2, 0.5)
         else:
@@ -70,8 +70,15 @@ def _spread(values: FloatArray) -> float:
     return float(min(finite[len(finite) // 2] - finite[0], 1e300)) if finite else 0.0
 
 
+class Breeding(NamedTuple):
+    population: int
+    bits: int
+    crossover: float
+    mutation: float | None
+
+
 def genetic(
-    options: Genetic, start: Start, points: FloatArray | None = None, generation: int = 0, stale: int = 0
+    options: Breeding, start: Start, points: FloatArray | None = None, generation: int = 0, stale: int = 0
 ) -> Steps[None]:
     """Select by fitness, cross pairs at one point, flip a few bits, and keep the best string as it is.
 

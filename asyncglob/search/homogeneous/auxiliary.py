@@ -14,7 +14,7 @@ from asyncglob.kernels.arrays import IntArray
 from asyncglob.kernels.diagonal.partition import allocate
 from asyncglob.kernels.homogeneous.auxiliary import descend, scan
 from asyncglob.problem.space import FloatArray
-from asyncglob.search.homogeneous.options import Homogeneous
+from asyncglob.search.homogeneous.parameters import Parameters
 from asyncglob.search.homogeneous.surrogate import GRAIN, Surrogate
 
 FEW_VARIABLES = 6
@@ -41,7 +41,7 @@ class Candidate(NamedTuple):
 
 
 class Auxiliary:
-    def __init__(self, surrogate: Surrogate, box: FloatArray, options: Homogeneous) -> None:
+    def __init__(self, surrogate: Surrogate, box: FloatArray, options: Parameters) -> None:
         self.reliability = options.r
         self._surrogate, self._box, self._eps = surrogate, box, options.eps
         dimension = box.shape[1]

@@ -4,7 +4,7 @@ import numpy as np
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.homogeneous.auxiliary import Auxiliary
-from asyncglob.search.homogeneous.options import Homogeneous
+from asyncglob.search.homogeneous.parameters import Parameters
 from asyncglob.search.homogeneous.part import Part
 from asyncglob.search.homogeneous.surrogate import Surrogate
 from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
@@ -13,7 +13,7 @@ from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
 class HomogeneousMethod(Method):
     slow = True
 
-    def __init__(self, options: Homogeneous, setting: Setting) -> None:
+    def __init__(self, options: Parameters, setting: Setting) -> None:
         dimension = setting.space.dimension
         cube = np.array([np.zeros(dimension), np.ones(dimension)])
         _load_kernels(options, setting, cube)
@@ -38,7 +38,7 @@ class HomogeneousMethod(Method):
         part.record(step, point, outcome.value)
 
 
-def _load_kernels(options: Homogeneous, setting: Setting, cube: FloatArray) -> None:
+def _load_kernels(options: Parameters, setting: Setting, cube: FloatArray) -> None:
     """Take a step that comes to the last resort: with r = 0 and one trial, no point is acceptable."""
     surrogate = Surrogate(options.model, options.measure, setting.space.levels)
     surrogate.add(cube[0], 0.0)

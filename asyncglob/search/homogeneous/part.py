@@ -6,7 +6,7 @@ import numpy as np
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.homogeneous.auxiliary import LOCAL_RELIABILITIES, Auxiliary, Candidate
-from asyncglob.search.homogeneous.options import Homogeneous
+from asyncglob.search.homogeneous.parameters import Parameters
 from asyncglob.search.homogeneous.surrogate import Surrogate
 from asyncglob.search.method import Setting
 
@@ -30,7 +30,7 @@ class _Pending(NamedTuple):
 
 
 class Part:
-    def __init__(self, options: Homogeneous, setting: Setting, box: FloatArray, index: int) -> None:
+    def __init__(self, options: Parameters, setting: Setting, box: FloatArray, index: int) -> None:
         self.index = index
         self._setting, self._box = setting, box
         self._gain = max(options.eps, LOCAL_GAIN)

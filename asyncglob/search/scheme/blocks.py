@@ -5,17 +5,17 @@ from numpy.typing import NDArray
 
 from asyncglob.kernels.scheme.tree import BLOCK, Records
 from asyncglob.problem.space import Space
-from asyncglob.search.scheme.options import SchemeOptions, TreeOptions
+from asyncglob.search.scheme.parameters import SchemeParameters, TreeParameters
 from asyncglob_base.errors import SetupError
 
 LINE_BITS = 52
 LARGEST_BLOCK = LINE_BITS // 2
 
 
-def split(options: SchemeOptions, space: Space) -> tuple[NDArray[np.intp], Records]:
+def split(options: SchemeParameters, space: Space) -> tuple[NDArray[np.intp], Records]:
     """The axes in the order in which the tree takes them, and the table of blocks."""
     order = np.arange(space.dimension)
-    if not isinstance(options, TreeOptions):
+    if not isinstance(options, TreeParameters):
         sizes = [space.dimension]
     elif options.blocks is not None:
         sizes = list(options.blocks)
@@ -47,7 +47,7 @@ def _default_sizes(count: int) -> list[int]:
     return [size] * (count // size) + [1] * (count % size)
 
 
-def _check(options: SchemeOptions, space: Space, sizes: list[int]) -> None:
+def _check(options: SchemeParameters, space: Space, sizes: list[int]) -> None:
     method = f"method {options.name!r}"
     if sum(sizes) != space.dimension:
         raise SetupError(
@@ -59,7 +59,7 @@ def _check(options: SchemeOptions, space: Space, sizes: list[int]) -> None:
             f"{method}: one curve can pass through {LARGEST_BLOCK} variables at most, not {max(sizes)}; "
             'use "adaptive" with its default blocks'
         )
-    if isinstance(options, TreeOptions) and options.derivative and (sizes[-1] > 1 or space.levels[-1]):
+    if isinstance(options, TreeParameters) and options.derivative and (sizes[-1] > 1 or space.levels[-1]):
         raise SetupError(
             f"{method}: derivative is taken along the last variable, {space.free_names[-1]!r}, which must be "
             "continuous and in a block of its own"

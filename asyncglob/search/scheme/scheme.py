@@ -12,7 +12,7 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.problem.variables import is_number
 from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
 from asyncglob.search.scheme.blocks import split
-from asyncglob.search.scheme.options import Adaptive, Nested, SchemeOptions, TreeOptions
+from asyncglob.search.scheme.parameters import SchemeParameters, TreeParameters
 from asyncglob.search.scheme.reliability import Turn, turns
 from asyncglob.search.scheme.storage import Storage
 from asyncglob_base.errors import SetupError, suggest
@@ -28,16 +28,16 @@ _MANY_NODES = 20_000
 class Scheme(Method):
     """A ticket is the trial's node. An origin is its path of line coordinates."""
 
-    def __init__(self, options: SchemeOptions, setting: Setting) -> None:
+    def __init__(self, options: SchemeParameters, setting: Setting) -> None:
         self._setting = setting
         order, blocks = split(options, setting.space)
         reordered = bool(np.any(np.diff(order) < 0))
         self._order = order if reordered else None
         self._inverse_order = np.argsort(order)
-        self._derivative = isinstance(options, TreeOptions) and options.derivative
+        self._derivative = isinstance(options, TreeParameters) and options.derivative
         self._derivative_seen = False
         self._last_adopted = 0
-        self._nested = isinstance(options, Nested)
+        self._nested = isinstance(options, TreeParameters) and options._nested
         self._plain = FIRST_CONSTRAINT + setting.constraint_count + 1
 
         self._storage = Storage(
@@ -48,8 +48,8 @@ class Scheme(Method):
         state["accuracy"] = options.eps or _FIRST_NESTED_ACCURACY
         state["lipschitz"] = _LIPSCHITZ[options.lipschitz]
         state["nested"] = self._nested
-        state["weak_stop"] = isinstance(options, Adaptive) and options.stop == "weak"
-        state["interpolate"] = isinstance(options, TreeOptions) and options.start == "neighbours"
+        state["weak_stop"] = isinstance(options, TreeParameters) and options._weak_stop
+        state["interpolate"] = isinstance(options, TreeParameters) and options.start == "neighbours"
         if options.r:
             self._turns: Iterator[Turn] = iter([Turn(options.r, 1.0, 0.0, sys.maxsize)])
         else:
