@@ -83,5 +83,5 @@ def test_a_narrow_live_display_leaves_room_for_the_echo_of_ctrl_c(capfd, monkeyp
     asyncglob.minimize(slow, [(0, 1)] * 6, max_trials=5, progress=True, **LIGHT)
     frames = [frame for frame in capfd.readouterr().err.split("\r") if "best value" in frame]
     assert frames
-    assert all(frame.endswith("\N{HORIZONTAL ELLIPSIS}\n") for frame in frames[:-1])
+    assert all(re.search(r"\nat x0 = [\d.]+.{,20} and \d more\n$", frame) for frame in frames[:-1])
     assert all(re.search(r"\d/5 trials, \d/1 workers busy", frame) for frame in frames)
