@@ -70,9 +70,13 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
 def read_text(path: str | os.PathLike[str], limit: int) -> str:
     """The decoded text of a file of at most `limit` bytes; `SetupError` if there is none."""
     data = read_bytes(path, limit)
+    refuse_archive(data, path)
+    return decode(data)
+
+
+def refuse_archive(data: bytes, path: str | os.PathLike[str]) -> None:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise SetupError(f"{os.fspath(path)} is a workbook or an archive; save it as plain text or CSV")
-    return decode(data)
 
 
 def describe_size(size: int) -> str:
