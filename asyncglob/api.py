@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     from asyncglob.engine.options import Arguments
     from asyncglob.engine.run import Run
     from asyncglob.engine.user_code import UserCode
+    from asyncglob.problem.problem import Problem
     from asyncglob.problem.result import Result
+    from asyncglob.problem.variables import SpaceLike
     from asyncglob_adapters.simulator import Simulator
 
     Answer: TypeAlias = SupportsFloat | Mapping[str, Any] | None
     Objective: TypeAlias = Callable[[Any], Answer | Awaitable[Answer]] | Simulator
 
 
-async def optimize(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -> Result:
+async def optimize(objective: Objective, space: SpaceLike, **arguments: Unpack[Arguments]) -> Result:
     """Find the global optimum of `objective` over `space`, on asyncio or trio.
 
     Args:
@@ -37,6 +39,9 @@ async def optimize(objective: Objective, space: Any, **arguments: Unpack[Argumen
             pairs, `Real`, `Integer`, `Choice` and constants, and it gets a dict.
         goal, maximize: The output or expression to optimise, and in which direction.
         constraints: Text such as "abs(tip) <= 5", SciPy's constraints, or functions that are <= 0 when met.
+        data, derived: Constants for formulas, such as arrays and tables; formulas by name.
+        fit: In place of a goal, a dict with the formulas `simulated` and `measured`, or a list of them.
+        description: What the problem is, for the report.
         max_trials, max_time, target, stall: Stop rules. `stall` counts trials with no gain.
         workers: Trials at once. By default 1 for a function, and the usable cores for a command.
         method: A name, or options from `asyncglob.methods`. By default "auto".
@@ -54,7 +59,7 @@ async def optimize(objective: Objective, space: Any, **arguments: Unpack[Argumen
     return await _finish(await anyio.to_thread.run_sync(_plan, objective, space, arguments))
 
 
-def minimize(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -> Result:
+def minimize(objective: Objective, space: SpaceLike, **arguments: Unpack[Arguments]) -> Result:
     """`optimize`, blocking. It also works where an event loop is already running, as in a notebook.
 
     With one worker and no `timeout`, a plain function is called in the caller's own thread.
@@ -74,7 +79,9 @@ def minimize(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -
 
 
 @contextlib.asynccontextmanager
-async def start(objective: Objective, space: Any, **arguments: Unpack[Arguments]) -> AsyncIterator[Run]:
+async def start(
+    objective: Objective, space: SpaceLike | Problem, **arguments: Unpack[Arguments]
+) -> AsyncIterator[Run]:
     """`optimize`, as a `Run` to watch and steer within `async with`. It needs no stop rule.
 
     Leaving the block ends the running trials, unless `run.stop()` has asked for them to finish.
@@ -92,7 +99,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
 def _plan(
     objective: Objective,
-    space: Any,
+    space: SpaceLike | Problem,
     arguments: Arguments,
     must_stop: bool = True,
     user_code: UserCode | None = None,
@@ -105,7 +112,8 @@ def _plan(
     from asyncglob.problem.problem import Problem
 
     settings, user_code = Settings(arguments), user_code or UserCode()
-    problem = Problem(space, **settings.of_problem)
+    # A study hands over its problem whole.
+    problem = space if isinstance(space, Problem) else Problem(space, **settings.of_problem)
     adapter = as_adapter(objective, settings.processes, user_code)
     if must_stop and not settings.can_stop and problem.space.size is None:
         raise SetupError("say when to stop: give max_trials, max_time, target or stall")

@@ -58,10 +58,10 @@ def show_answer(answer: Answer) -> None:
 
 
 def show_verdict(problem: Problem, assessment: Assessment) -> None:
-    brief = problem.brief
-    goal = f"{'maximize' if brief.maximize else 'minimize'} {brief.goal or 'the output'}"
+    record = problem.record
+    goal = f"{'maximize' if record.maximize else 'minimize'} {record.goal or 'the output'}"
     _section("Goal", [f"{goal}: {rows.show(assessment.value)}"])
-    margins = brief.margins(assessment.constraints)
+    margins = record.margins(assessment.constraints)
     _section("Constraints", (f"{label}: {_margin(margin)}" for label, margin in margins.items()))
 
 

@@ -35,14 +35,9 @@ def run_study(study: Study, settings: dict[str, Any], json_wanted: bool) -> int:
 
 
 async def _supervise(study: Study, settings: dict[str, Any], json_wanted: bool) -> int:
-    problem: dict[str, Any] = {
-        "goal": study.goal,
-        "maximize": study.maximize,
-        "constraints": study.constraints,
-    }
     resumed = (settings["journal"] / JOURNAL).is_file()
     with ExitStack() as stack:
-        async with start(study.simulator, study.entries, **problem, **settings) as run:
+        async with start(study.simulator, study.problem, **settings) as run:
             # From here on there are trials to look after. Signals stay ours until the summary is out.
             signals = stack.enter_context(Signals())
             if settings["progress"] and resumed:

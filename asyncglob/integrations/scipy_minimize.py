@@ -10,7 +10,6 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from asyncglob.api import minimize
 from asyncglob.engine.options import OPTIONS
-from asyncglob.problem.result import rank
 from asyncglob.problem.trial import Trial
 from asyncglob_base.errors import SetupError
 
@@ -68,8 +67,8 @@ def _adapt(callback: Callable[..., Any]) -> Callable[[Trial], bool]:
 
     def call(trial: Trial) -> bool:
         nonlocal best
-        ranked = [each for each in (best, trial) if each and rank(each, 1.0)]
-        best = min(ranked, key=lambda each: rank(each, 1.0) or (), default=None)
+        ranked = [each for each in (best, trial) if each and each.value is not None]
+        best = min(ranked, key=lambda each: (each.violation, each.value), default=None)
         try:
             if best and wants_result:
                 callback(intermediate_result=OptimizeResult(x=best.x, fun=best.value))

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from asyncglob.interval.arithmetic import FUNCTIONS, PI, E, Interval
-from asyncglob.problem.expression import parse
+from asyncglob.problem.formulas.syntax import one_line, parse
 from asyncglob_base.errors import SetupError, suggest
 
 _MAX_EXPONENT = 400  # a literal past this is beyond floats, and its fraction could fill the memory
@@ -30,7 +30,7 @@ _NUMPY_NAMES = {
 def evaluate(text: str, names: Mapping[str, Any]) -> Any:
     """The value of an expression over traced variables."""
     tree = parse(text)
-    source = text.strip().replace("\r", " ").replace("\n", " ").encode()  # what the tree's columns count in
+    source = one_line(text).encode()
     names = {"pi": PI, "e": E, **names}
 
     def value_of(node: ast.expr) -> Any:
@@ -66,6 +66,8 @@ def evaluate(text: str, names: Mapping[str, Any]) -> Any:
 
 
 def _call(name: str, arguments: list[Any], written: str) -> Any:
+    if name not in FUNCTIONS:
+        raise SetupError(f"{written!r} works on arrays, which interval methods do not take")
     function, count = FUNCTIONS[name], len(arguments)
     try:
         # In fractions where possible, so that an exponent such as 0.1 * 20 is known to be whole.

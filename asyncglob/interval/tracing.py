@@ -30,7 +30,11 @@ def read_bounds(bounds: Any) -> tuple[Space, FloatArray]:
     elif isinstance(bounds, list | tuple):
         bounds = [pair(entry) for entry in bounds]
     space, ends = Space(bounds), []
-    for name, variable in space.variables.items():
+    for name, variable in space.declared.items():
+        if variable.count is not None:
+            raise SetupError(
+                f"variable {name!r} has a count, and interval methods take only single variables"
+            )
         if not isinstance(variable, Real) or variable.step is not None:
             raise SetupError(
                 f"variable {name!r} is discrete, and interval methods take only (low, high) ranges"

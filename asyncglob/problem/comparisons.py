@@ -1,98 +1,105 @@
-"""A constraint written as text, turned into amounts that are <= 0 where it holds.
+"""A comparison as amounts that are <= 0 where it holds.
 
 Amounts are kept smooth where the text allows it, since methods model them: `abs(a) <= b`, `a == b` and
 `a <= b <= c` each give two.
 """
 
-import ast
 import re
-from collections.abc import Callable, Mapping
-from typing import Any
+from typing import NamedTuple
 
-from asyncglob.problem.expression import Expression, UndefinedError, parse
+from asyncglob.problem.expression import Expression
+from asyncglob.problem.formulas.nodes import Node, constant, make
+from asyncglob.problem.formulas.operations import COMPARISONS, ROUNDING, TINY
+from asyncglob.problem.formulas.structure import Term, greatest, is_split
+from asyncglob.problem.names import Names
+from asyncglob.problem.tolerance import default_tolerance
 from asyncglob_base.errors import SetupError
 
-Amount = Callable[[Mapping[str, Any]], float]
-
-EQUALITY_TOLERANCE = 1e-4
-_ROUNDING = 1e-14  # so that 0.1 + 0.2 <= 0.3 holds
 _TOLERANCE = re.compile(r"(.*==.*?)(?:\+-|\+/-|±)\s*([\d.]+(?:[eE][-+]?\d+)?)\s*", re.DOTALL)
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`""")
 
 
-def read_comparison(text: str) -> tuple[Expression, list[Amount]]:
-    """The comparison without its tolerance, and its amounts."""
-    if re.search(r"(?<![<>=!])=(?!=)", text):
+class Comparison(NamedTuple):
+    """`left <= right`, `left < right`, or `left == right` within the tolerance, for every element."""
+
+    left: Node
+    operator: str
+    right: Node
+    tolerance: Node = constant(0.0)
+
+    def amounts(self) -> list[Node]:
+        if self.operator != "==":
+            return [make("excess", self.left, self.right, 0.0, self.operator == "<")]
+        if any(side.constant and side.kind == "other" for side in (self.left, self.right)):  # a label
+            return [make("!=", self.left, self.right)] * 2
+        pairs = ((self.left, self.right), (self.right, self.left))
+        return [make("excess", lesser, greater, self.tolerance, False) for lesser, greater in pairs]
+
+
+class Condition(NamedTuple):
+    amounts: list[Node]
+    """Each may be an array, of which every element must be <= 0."""
+    comparisons: list[Comparison]
+    """Those that must hold whatever the others do: not the ones under an `or`."""
+
+
+def split_tolerance(text: str) -> tuple[Expression, float | None]:
+    """The comparison without its tolerance, and the tolerance."""
+    if re.search(r"(?<![<>=!])=(?!=)", _QUOTED.sub("", text)):
         raise SetupError("compare with <=, >= or ==")
-    tolerance = None
-    if match := _TOLERANCE.fullmatch(text):
-        try:
-            text, tolerance = match[1], float(match[2])
-        except ValueError:
-            raise SetupError(f"the tolerance {match[2]!r} is not a number") from None
-    return Expression(text), _amounts(parse(text), tolerance)
-
-
-def default_tolerance(level: float) -> float:
-    """For an equality with none of its own. It shrinks with a small level, such as a capacitance."""
-    return EQUALITY_TOLERANCE * min(abs(level) or 1.0, 1.0)
-
-
-def _amounts(node: ast.expr, tolerance: float | None) -> list[Amount]:
-    if isinstance(node, ast.BoolOp):
-        parts = [_amounts(value, tolerance) for value in node.values]
-        if isinstance(node.op, ast.And):
-            return [amount for part in parts for amount in part]
-        return [lambda values: min(max(amount(values) for amount in part) for part in parts)]
-    if not isinstance(node, ast.Compare):
-        raise SetupError(f'it compares nothing; write it like "{ast.unparse(node)} <= 0"')
-    amounts: list[Amount] = []
-    for left, operator, right in zip(
-        [node.left, *node.comparators], node.ops, node.comparators, strict=False
-    ):
-        if isinstance(operator, ast.Eq):
-            slack = default_tolerance(_literal(right) or _literal(left)) if tolerance is None else tolerance
-            amounts += [_excess(left, right, slack), _excess(right, left, slack)]
-        elif isinstance(operator, ast.NotEq):
-            amounts.append(_differ(left, right))
-        else:
-            lesser, greater = (left, right) if isinstance(operator, ast.Lt | ast.LtE) else (right, left)
-            strict = isinstance(operator, ast.Lt | ast.Gt)
-            amounts += [_excess(side, greater, 0.0, strict) for side in _both_signs(lesser)]
-    return amounts
-
-
-def _literal(node: ast.expr) -> float:
+    if not (match := _TOLERANCE.fullmatch(text)):
+        return Expression(text), None
     try:
-        return float(ast.literal_eval(node))
-    except (ValueError, TypeError):
-        return 0.0
+        tolerance = float(match[2])
+    except ValueError:
+        raise SetupError(f"the tolerance {match[2]!r} is not a number") from None
+    return Expression(match[1]), tolerance
 
 
-def _both_signs(node: ast.expr) -> list[ast.expr]:
-    if isinstance(node, ast.Call) and ast.unparse(node.func) == "abs" and len(node.args) == 1:
-        return [node.args[0], ast.UnaryOp(ast.USub(), node.args[0])]
-    return [node]
+def read_condition(expression: Expression, tolerance: float | None, names: Names) -> Condition:
+    def read(node: Node) -> Condition:
+        if node.op in ("and", "or"):
+            first, second = map(read, node.args)
+            if node.op == "and":
+                return Condition(first.amounts + second.amounts, first.comparisons + second.comparisons)
+            return Condition([make("min", _worst(first.amounts), _worst(second.amounts))], [])
+        if node.op not in COMPARISONS:
+            raise SetupError(f'it compares nothing; write it like "{expression.text} <= 0"')
+        if node.op == "!=":
+            return Condition([make("if", names.bind(expression, node), -1.0, 1.0)], [])
+        written = node.args if node.op[0] != ">" else node.args[::-1]
+        left, right = (names.bind(expression, side) for side in written)
+        if node.op == "==":
+            slack = default_tolerance(left, right, names) if tolerance is None else constant(tolerance)
+            comparisons = [Comparison(left, "==", right, slack)]
+        else:
+            sides = [left]
+            if (
+                written[0].op == "abs"
+                and (inner := names.bind(expression, written[0].args[0])).kind != "complex"
+            ):
+                sides = [inner, make("negative", inner)]
+            comparisons = [Comparison(side, node.op.replace(">", "<"), right) for side in sides]
+        return Condition([amount for each in comparisons for amount in each.amounts()], comparisons)
+
+    condition = read(expression.node)
+    for amount in condition.amounts:
+        names.check_shapes(amount, expression.text)
+    return condition
 
 
-def _excess(lesser: ast.expr, greater: ast.expr, slack: float, strict: bool = False) -> Amount:
-    first, second = Expression(ast.unparse(lesser)), Expression(ast.unparse(greater))
-
-    def amount(values: Mapping[str, Any]) -> float:
-        left, right = first(values), second(values)
-        if isinstance(left, str) and isinstance(right, str):
-            return float(left != right)
-        try:
-            excess = float(left - right - slack)
-            rounding = _ROUNDING * min(abs(left), abs(right))
-        except (TypeError, OverflowError):
-            raise UndefinedError(f"{left!r} and {right!r} cannot be compared") from None
-        if abs(excess) <= rounding:
-            return max(rounding, 1e-300) if strict else 0.0
-        return excess
-
-    return amount
+def _worst(amounts: list[Node]) -> Node:
+    return amounts[0] if len(amounts) == 1 else make("max", *amounts)
 
 
-def _differ(left: ast.expr, right: ast.expr) -> Amount:
-    first, second = Expression(ast.unparse(left)), Expression(ast.unparse(right))
-    return lambda values: 1.0 if first(values) == second(values) else -1.0
+def smooth_terms(amount: Node) -> list[Term]:
+    """Terms that are all <= 0 where the amount is, with each `max`, `min` and `abs` taken apart."""
+    if amount.op != "excess" or amount.kind != "number":
+        return [Term(amount)]
+    lesser, greater, slack, strict = amount.args
+    rounding = make("multiply", make("magnitude", lesser if lesser.constant else greater), ROUNDING)
+    allowance = make("negative", make("add", rounding, TINY)) if strict.value else rounding
+    # `positive` keeps the allowance in one piece.
+    allowance = make("positive", make("add", slack, allowance))
+    terms = greatest(make("subtract", make("subtract", lesser, greater), allowance))
+    return terms if is_split(terms) else [Term(amount)]

@@ -1,120 +1,99 @@
-"""Arithmetic that users write as text. It is interpreted by simpleeval, never by `eval`."""
+"""A formula as the user wrote it, compiled once."""
 
 import ast
-import math
-import threading
-from collections.abc import Callable, Collection, Mapping
+import functools
+import keyword
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-import simpleeval
-
+from asyncglob.problem.formulas.nodes import CONSTANTS, Node, Path, Scope, constant, resolve
+from asyncglob.problem.formulas.nodes import UndefinedError as UndefinedError
+from asyncglob.problem.formulas.syntax import RESERVED, parse
 from asyncglob_base.errors import SetupError, suggest
 
-MAX_LENGTH = 10_000
-MAX_DEPTH = 100
-
-_MATH = ["sqrt", "exp", "log", "log10", "log2", "hypot", "floor", "ceil"]
-_ANGLES = ["sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "degrees", "radians"]
-FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name in _MATH + _ANGLES}
-FUNCTIONS |= {"abs": abs, "min": min, "max": max, "round": round, "int": int, "pow": math.pow}
-CONSTANTS = {"pi": math.pi, "e": math.e}
-
-_NODES = (
-    ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Call, ast.Subscript, ast.Name,
-    ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.USub, ast.UAdd, ast.Not, ast.And,
-    ast.Or, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Constant, ast.Load,
-)  # fmt: skip
-
-
-class UndefinedError(ArithmeticError):
-    """An expression has no value at this point: a division by zero, say, or a missing output."""
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    # In floats first: that refuses complex results, and integers that would take minutes to compute.
-    result = math.pow(base, exponent)
-    return base**exponent if isinstance(base, int) and isinstance(exponent, int) else result
-
-
-class _Interpreter(threading.local):
-    """One a thread, since it holds the names while it works."""
-
-    def __init__(self) -> None:
-        operators = simpleeval.DEFAULT_OPERATORS | {ast.Pow: _power}
-        self.evaluator = simpleeval.SimpleEval(operators=operators, functions=FUNCTIONS)
-
-
-_interpreter = _Interpreter()
-
-
-def parse(text: str) -> ast.expr:
-    """The syntax tree of an expression, or `SetupError` if it is more than arithmetic or past a limit."""
-    if not isinstance(text, str):
-        raise SetupError(f"an expression must be text, not {text!r}")
-    if len(text) > MAX_LENGTH:
-        raise SetupError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
-    shown = repr(text if len(text) <= 80 else text[:77] + "...")
-    too_deep = SetupError(f"{shown} is nested more than {MAX_DEPTH} deep; split it into derived values")
-    try:
-        tree = ast.parse(text.strip().replace("\r", " ").replace("\n", " "), mode="eval").body
-    except (RecursionError, MemoryError):
-        raise too_deep from None
-    except (SyntaxError, ValueError) as error:
-        cause = getattr(error, "msg", str(error))
-        raise (
-            too_deep if "nested" in cause else SetupError(f"{shown} is not an expression: {cause}")
-        ) from None
-    level: list[ast.AST] = [tree]
-    for _ in range(MAX_DEPTH + 1):
-        for node in level:
-            if objection := _objection(node):
-                raise SetupError(f"{shown}: {objection}")
-        level = [child for node in level for child in ast.iter_child_nodes(node)]
-    if level:
-        raise too_deep
-    return tree
-
-
-def _objection(node: ast.AST) -> str | None:
-    if isinstance(node, ast.BitXor):
-        return "write a power as **, not ^"
-    if isinstance(node, ast.Tuple):
-        return "a comma stands outside a function's brackets; write decimals with a point"
-    if not isinstance(node, _NODES):
-        return "only arithmetic, comparisons and common functions are allowed"
-    if isinstance(node, ast.Call) and (name := ast.unparse(node.func)) not in FUNCTIONS:
-        return f"there is no function {name!r}. {suggest(name, FUNCTIONS)}"
-    return None
+_OPERATORS: dict[type[ast.AST], str] = {
+    ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "power",
+    ast.FloorDiv: "floor_divide", ast.Mod: "remainder", ast.USub: "negative", ast.UAdd: "positive",
+    ast.Not: "not", ast.Invert: "not", ast.And: "and", ast.BitAnd: "and", ast.Or: "or", ast.BitOr: "or",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+}  # fmt: skip
 
 
 class Expression:
     def __init__(self, text: str) -> None:
-        self._tree = parse(text)
+        self.node = _compile(parse(text))
         self.text = text.strip()
-        nodes = list(ast.walk(self._tree))
-        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        self.names = frozenset(
-            node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called
-        )
+        self.paths: list[Path] = sorted({node.value for node in self.node.walk() if node.op == "name"})
+        self.names = frozenset(name for path in self.paths for name in (path[0], ".".join(path)))
 
     def unknown(self, available: Collection[str]) -> list[str]:
-        return sorted(name for name in self.names if name not in available and name not in CONSTANTS)
+        names = (".".join(path) for path in self.paths if resolve(path, available) is None)
+        return [name for name in names if name not in CONSTANTS]
 
     def require(self, available: Collection[str]) -> None:
         if unknown := self.unknown(available):
-            raise SetupError(
-                f"{self.text!r} uses the unknown name {unknown[0]!r}. {suggest(unknown[0], available)}"
-            )
+            advice = quoting_advice(self.text, available) or suggest(unknown[0], available)
+            raise SetupError(f"{self.text!r} uses the unknown name {unknown[0]!r}. {advice}")
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        evaluator = _interpreter.evaluator
-        try:
-            evaluator.names = {
-                name: values[name] if name in values else CONSTANTS[name] for name in self.names
-            }
-        except KeyError as error:
-            raise UndefinedError(f"there is no output {error.args[0]!r}") from None
-        try:
-            return evaluator.eval(self.text, previously_parsed=self._tree)
-        except (ArithmeticError, ValueError, TypeError, LookupError, simpleeval.InvalidExpression) as error:
-            raise UndefinedError(f"{self.text!r} has no value here: {error}") from None
+        return value_of(self.node, Scope(values), self.text)
+
+
+def value_of(node: Node, scope: Scope, text: str) -> Any:
+    """A node's value, or an `UndefinedError` that quotes the formula."""
+    try:
+        return scope.value(node)
+    except UndefinedError as error:
+        if isinstance(error, KeyError):
+            raise
+        raise type(error)(f"{text!r} has no value here: {error}") from None
+
+
+def quoting_advice(text: str, names: Iterable[str]) -> str:
+    """What to do if the text holds a name that a formula cannot spell, such as "wall thickness"."""
+    for name in sorted(names, key=len, reverse=True):
+        spelled = all(part.isidentifier() for part in name.split("."))
+        used = name in text and re.search(rf"(?<![\w`]){re.escape(name)}(?![\w`])", text)
+        if used and (not spelled or (keyword.iskeyword(name) and name in RESERVED)):
+            return f"In a formula, write {name!r} between backticks, as `{name}`, or rename it."
+    return ""
+
+
+def _compile(tree: ast.expr | None) -> Node:
+    match tree:
+        case ast.Name(id=name):
+            return Node("name", value=(name,))
+        case ast.Attribute(value=table, attr=name):
+            base = _compile(table)
+            if base.op == "name":
+                return Node("name", value=(*base.value, name))
+            return Node("index", base, constant(name))
+        case ast.Subscript(value=base_tree, slice=index):
+            return Node("index", _compile(base_tree), _compile(index))
+        case ast.Slice(lower=lower, upper=upper, step=step):
+            return Node("slice", *map(_compile, (lower, upper, step)))
+        case ast.List(elts=items):
+            return Node("array", *map(_compile, items))
+        case ast.UnaryOp(op=sign, operand=operand):
+            return Node(_OPERATORS[type(sign)], _compile(operand))
+        case ast.BinOp(op=sign, left=left, right=right):
+            return Node(_OPERATORS[type(sign)], _compile(left), _compile(right))
+        case ast.BoolOp(op=sign, values=parts):
+            return _join(_OPERATORS[type(sign)], [_compile(each) for each in parts])
+        case ast.Compare(left=first, ops=signs, comparators=others):
+            sides = [_compile(each) for each in (first, *others)]
+            pairs = zip(signs, sides, sides[1:], strict=False)
+            return _join("and", [Node(_OPERATORS[type(sign)], *pair) for sign, *pair in pairs])
+        case ast.IfExp(test=test, body=body, orelse=otherwise):
+            return Node("if", *map(_compile, (test, body, otherwise)))
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            return Node(name, *map(_compile, arguments))
+    return constant(getattr(tree, "value", None))
+
+
+def _join(op: str, parts: list[Node]) -> Node:
+    """As a balanced tree, so that a long chain is not a deep one."""
+    if len(parts) <= 2:
+        return functools.reduce(lambda left, right: Node(op, left, right), parts)
+    return Node(op, _join(op, parts[: len(parts) // 2]), _join(op, parts[len(parts) // 2 :]))

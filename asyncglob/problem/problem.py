@@ -1,207 +1,179 @@
-"""A space, a goal and constraints, and the judgement of a trial's outputs against them."""
+"""A space, goals and constraints, and the judgement of a trial's outputs against them."""
 
+import dataclasses
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from asyncglob.problem.constraints import Constraint, MissingOutputError, read_constraints
-from asyncglob.problem.expression import Expression, UndefinedError
+from asyncglob.problem import fit as fitting
+from asyncglob.problem.comparisons import Comparison
+from asyncglob.problem.constraints import Constraint, read_constraints
+from asyncglob.problem.formulas.nodes import MissingOutputError, Scope, UndefinedError, make
+from asyncglob.problem.goals import LARGEST, Goal, Misfit
+from asyncglob.problem.names import Linear
 from asyncglob.problem.outputs import Answer, as_number
+from asyncglob.problem.outputs import Assessment as Assessment
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.space import Space
+from asyncglob.problem.variables import SpaceLike
 from asyncglob_base.errors import SetupError, suggest
 
-
-class Assessment(NamedTuple):
-    value: float | None
-    constraints: tuple[float, ...] = ()
-    error: str | None = None
-    missing: bool = False
-    """The error is that the goal or a constraint needs an output that is not there."""
-
-
-@dataclass(frozen=True)
-class Brief:
-    """As much of a problem as can be stored and shown."""
-
-    space: Space
-    goal: str | None
-    maximize: bool
-    constraints: tuple[tuple[str, int], ...]
-    """Each one's label and its number of amounts."""
-
-    @property
-    def sign(self) -> float:
-        return -1.0 if self.maximize else 1.0
-
-    def margins(self, amounts: tuple[float, ...]) -> dict[str, float]:
-        """By how much each constraint holds: negative if it is broken, NaN if it was not computed."""
-        margins, start = {}, 0
-        for label, size in self.constraints:
-            own = amounts[start : start + size]
-            margins[label] = 0.0 - float(np.max(own)) if own else math.nan
-            start += size
-        return margins
+Brief = ProblemRecord
 
 
 class Problem:
     def __init__(
-        self, space: Any, goal: str | None = None, maximize: bool = False, constraints: Any = ()
+        self,
+        space: SpaceLike | Space,
+        goal: str | None = None,
+        maximize: bool = False,
+        constraints: Any = (),
+        *,
+        data: Any = None,
+        derived: Any = None,
+        fit: Any = None,
+        description: str | None = None,
+        output_units: Mapping[str, str] | None = None,
     ) -> None:
-        self.space = space if isinstance(space, Space) else Space(space)
-        if not isinstance(maximize, bool | np.bool_):
-            raise SetupError(f"maximize must be True or False, not {maximize!r}; name the output in goal")
-        if goal is not None and not isinstance(goal, str):
-            raise SetupError(f"goal must be an output's name or an expression, not {goal!r}")
-        self.sign = -1.0 if maximize else 1.0
-        self._goal = goal
-        self._inputs = [*self.space.names, *([] if self.space.named else ["x"])]
-        self._formula: Expression | SetupError | None = None
-        if goal is not None:
-            try:
-                self._formula = Expression(goal)
-            except SetupError as error:  # not yet a mistake: an output may be named "v(out)"
-                self._formula = SetupError(f"goal: {error}")
-        self.constraints = read_constraints(constraints, self.space, self._inputs)
+        """A `Space` brings its own data and derived values."""
+        self.space = space if isinstance(space, Space) else Space(space, data, derived)
+        if description is not None and not isinstance(description, str):
+            raise SetupError(f"description must be text, not {description!r:.200}")
+        fits = fitting.read_series(fit)
+        record = ProblemRecord(
+            self.space,
+            _read_goals(goal, maximize, bool(fits)),
+            (),
+            fits,
+            description or "",
+            output_units or {},
+        )
+        self.names = record.names
+        self.goals: tuple[Goal, ...] = (
+            (Misfit(record.series, self.names),)
+            if fits
+            else tuple(Goal(text, -1.0 if maximized else 1.0, self.names) for text, maximized in record.goals)
+        )
+        self.sign = record.sign
+        self.constraints = read_constraints(constraints, self.names)
         self.screened = [each for each in self.constraints if each.screened]
         self.screened_count = sum(each.size for each in self.screened)
         self.constraint_count = sum(each.size for each in self.constraints)
-        self.labels = [each.label for each in self.constraints]
-        self.brief = Brief(
-            self.space, goal, bool(maximize), tuple((each.label, each.size) for each in self.constraints)
+        self.record = self.brief = dataclasses.replace(
+            record, constraints=tuple((each.label, each.size) for each in self.constraints)
         )
+        self._bare = record.goal is None and not self.constraints
 
     @property
     def outputs_used(self) -> list[str]:
-        """The outputs that the goal and the constraints are seen to need."""
-        expressions = [self._formula, *(each.expression for each in self.constraints)]
-        used = [
-            name
-            for each in expressions
-            if isinstance(each, Expression)
-            for name in each.unknown(self._inputs)
+        """The outputs that the goals and the constraints are seen to need."""
+        roots = [
+            *(goal.node for goal in self.goals),
+            *(node for each in self.constraints for node in each.nodes),
         ]
-        return [*dict.fromkeys(used)]
+        nodes = (node for root in roots for node in root.walk() if node.op == "name" and node.needs_outputs)
+        return [*dict.fromkeys(".".join(node.value) for node in nodes)]
 
-    def check_outputs(self, names: Collection[str]) -> None:
-        """Raise `SetupError` unless these outputs serve the goal and the constraints."""
-        available = [*names, *self._inputs]
-        if self._goal is None and len(names) != 1 and "value" not in names:
-            raise SetupError(f"name the goal: the outputs are {', '.join(names) or 'none'}")
-        if isinstance(self._formula, SetupError) and self._goal not in names:
-            raise self._formula
-        used = [("constraint", each.expression) for each in self.constraints if each.expression]
-        if isinstance(self._formula, Expression) and self._goal not in names:
-            used.insert(0, ("goal", self._formula))
-        for role, expression in used:
+    def linear(self, comparison: Comparison) -> Linear | None:
+        """The left side minus the right, if that is linear in the variables."""
+        return self.names.linear(make("subtract", comparison.left, comparison.right))
+
+    def check_outputs(self, outputs: Collection[str]) -> None:
+        """Raise `SetupError` unless these outputs serve the derived values, the goals and the constraints."""
+        available = dict.fromkeys([*outputs, *self.space.inputs, *self.space.later])
+        for name, expression in self.space.later.items():
             try:
                 expression.require(available)
             except SetupError as error:
-                raise SetupError(f"the {role} {error}") from None
+                raise SetupError(f"derived value {name!r}: {error}") from None
+        for goal in self.goals:
+            goal.check_outputs(outputs, available)
+        for each in self.constraints:
+            try:
+                if each.expression:
+                    each.expression.require(available)
+            except SetupError as error:
+                raise SetupError(f"the constraint {error}") from None
 
     def screen(self, key: bytes) -> list[float]:
         """The amounts of the constraints that need no trial; NaN where one has no value."""
+        scope = self.names.scope(key)
         try:
-            values = self._values(key, {})
-        except UndefinedError:
+            for name in self.space.derived:
+                scope.value(self.names.derived[name])
+        except UndefinedError:  # the simulator could not be given this point
             return [math.nan] * self.screened_count
-        return [amount for each in self.screened for amount in _amounts(each, key, values, {})[0]]
+        return _amounts(self.screened, scope, [])
 
     def still_feasible(self, key: bytes, outputs: Mapping[str, Any]) -> bool:
         """False if the outputs so far already break a constraint."""
-        values = self._values(key, outputs)
         return not any(
-            amount > 0 for each in self.constraints for amount in _amounts(each, key, values, outputs)[0]
+            amount > 0 for amount in _amounts(self.constraints, self.names.scope(key, outputs), [])
         )
 
     def assess(
         self, key: bytes, answer: Answer, known: bool = False, outside: Mapping[str, Any] | None = None
     ) -> Assessment:
-        """The value and the constraints' amounts.
+        """The values and the constraints' amounts.
 
         A `known` result may state its value outright. A point `outside` the space comes with its params,
         and is not shown to the constraints, which need not be defined there.
         """
-        if isinstance(answer, float) and self._goal is None and not self.constraints:
-            return (
-                Assessment(answer)
-                if math.isfinite(answer)
-                else Assessment(None, (), f"the value is {answer}")
-            )
+        if isinstance(answer, float) and self._bare and abs(answer) < LARGEST:
+            return Assessment(answer)
         outputs = answer if isinstance(answer, dict) else {"value": answer}
+        if cause := _says_no_value(outputs):
+            return Assessment(None, (), cause)
         try:
-            values = self._values(key, outputs, outside)
-        except UndefinedError as error:
+            scope = self.names.scope(key, outputs, outside)
+        except SetupError as error:  # a counted variable had another length then
             return Assessment(None, (), str(error))
-        value, fault = self._value(values, outputs, known)
-        faults, amounts = [fault], []
-        for each in self.constraints if outside is None else ():
-            own, fault = _amounts(each, key, values, outputs)
-            amounts += own
-            faults.append(fault)
-        found = [fault for fault in faults if fault]
-        cut_short = all(fault.missing for fault in found) and any(amount > 0 for amount in amounts)
-        if found and not cut_short:
-            return Assessment(None, (), found[0].text, found[0].missing)
-        return Assessment(value, tuple(amounts))
-
-    def _values(
-        self, key: bytes, outputs: Mapping[str, Any], params: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        params = self.space.params(key) if params is None else self.space.constants | dict(params)
-        # Variables win a clash, so that a constraint means the same before a trial and after it.
-        values = {**outputs, **params, **self.space.derive(params)}
-        if not self.space.named:
-            values["x"] = list(params.values())
-        return values
-
-    def _value(
-        self, values: Mapping[str, Any], outputs: Mapping[str, Any], known: bool
-    ) -> tuple[float | None, "_Fault | None"]:
-        name = self._goal or (next(iter(outputs)) if len(outputs) == 1 else "value")
-        if name in outputs:
-            given = outputs[name]
-        elif isinstance(self._formula, Expression) and not self._formula.unknown(values):
-            try:
-                given = self._formula(values)
-            except UndefinedError as error:
-                return None, _Fault(str(error))
-        elif known and "value" in outputs:
-            given = outputs["value"]
-        else:
-            absent = self._formula.unknown(values)[0] if isinstance(self._formula, Expression) else name
-            return None, _missing(absent, outputs)
-        number = as_number(given)
-        if number is None or not math.isfinite(number):
-            return None, _Fault(f"{'the value' if name == 'value' else name} is {given!r:.80}")
-        return number, None
+        faults: list[UndefinedError] = []
+        try:
+            values = [goal.value(scope, known) for goal in self.goals]
+        except UndefinedError as error:
+            values, faults = [], [error]
+        amounts = _amounts(self.constraints if outside is None else [], scope, faults)
+        missing = [isinstance(fault, MissingOutputError) for fault in faults]
+        cut_short = all(missing) and any(amount > 0 for amount in amounts)
+        if faults and not cut_short:
+            fault = faults[0]
+            advice = f". {suggest(fault.name, outputs)}" if isinstance(fault, MissingOutputError) else ""
+            return Assessment(None, (), f"{fault}{advice}", missing[0])
+        return Assessment(values[0] if values else None, tuple(amounts), other_values=tuple(values[1:]))
 
 
-class _Fault(NamedTuple):
-    text: str
-    missing: bool = False
+def _read_goals(goal: Any, maximize: Any, fitted: bool) -> tuple[tuple[str | None, bool], ...]:
+    if not isinstance(maximize, bool | np.bool_):
+        raise SetupError(f"maximize must be True or False, not {maximize!r}; name the output in goal")
+    if goal is not None and not isinstance(goal, str):
+        raise SetupError(f"goal must be an output's name or an expression, not {goal!r}")
+    if fitted and (goal is not None or maximize):
+        raise SetupError("a fit is the goal; give no other beside it")
+    return ((fitting.LABEL if fitted else goal, bool(maximize)),)
 
 
-def _missing(name: str, outputs: Collection[str]) -> _Fault:
-    return _Fault(f"there is no output {name!r}. {suggest(name, outputs)}", True)
+def _says_no_value(outputs: Mapping[str, Any]) -> str | None:
+    """A function that gives named outputs may still give a bare NaN or None where it fails."""
+    if not outputs:
+        return "the objective gave no output"
+    if len(outputs) > 1 or "value" not in outputs:
+        return None
+    if (value := outputs["value"]) is None:
+        return "the objective gave no value (None, or a masked or missing one)"
+    number = value if isinstance(value, float) else as_number(value)
+    return f"the value is {number}" if number is not None and not math.isfinite(number) else None
 
 
-def _amounts(
-    constraint: Constraint, key: bytes, values: Mapping[str, Any], outputs: Mapping[str, Any]
-) -> tuple[list[float], _Fault | None]:
-    nothing = [math.nan] * constraint.size
-    if constraint.expression and (absent := constraint.expression.unknown(values)):
-        return nothing, _missing(absent[0], outputs)
-    try:
-        amounts = constraint.amounts(key, values, outputs)
-    except MissingOutputError as error:
-        return nothing, _missing(str(error.args[0]), outputs)
-    except UndefinedError as error:
-        return nothing, _Fault(str(error))
-    if len(amounts) != constraint.size:
-        raise SetupError(f"{constraint.label} gave {constraint.size} values at first, and now {len(amounts)}")
-    if not all(map(math.isfinite, amounts)):
-        return nothing, _Fault(f"{constraint.label} has no finite value")
-    return amounts, None
+def _amounts(constraints: list[Constraint], scope: Scope, faults: list[UndefinedError]) -> list[float]:
+    """NaN for a constraint that has no value, whose cause is added to `faults`."""
+    amounts: list[float] = []
+    for each in constraints:
+        try:
+            amounts += each.amounts(scope)
+        except UndefinedError as error:
+            amounts += [math.nan] * each.size
+            faults.append(error)
+    return amounts

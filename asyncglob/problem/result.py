@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from asyncglob.problem.problem import Brief
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import columns, row, show
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
@@ -30,13 +30,6 @@ STOP_REASONS = {
 }
 
 
-def rank(trial: Trial, sign: float) -> tuple[float, float] | None:
-    """Lower is better: feasible trials by value, then the rest by violation. None never ranks."""
-    if trial.status != "ok" or not trial._inside:
-        return None
-    return trial.violation, math.inf if trial.value is None else sign * trial.value
-
-
 class Result:
     """The best feasible trial or, with `success` false, the least violating one.
 
@@ -50,8 +43,10 @@ class Result:
         stop_reason: Why the run stopped, in a word. `message` says it in full.
     """
 
-    def __init__(self, brief: Brief, trials: Iterable[Trial], stop_reason: str, detail: str = "") -> None:
-        self._brief = brief
+    def __init__(
+        self, record: ProblemRecord, trials: Iterable[Trial], stop_reason: str, detail: str = ""
+    ) -> None:
+        self._record = self._brief = record
         self._detail = detail
         self._capacity: list[tuple[float, int]] = []
         """When the number of workers changed, and to what. It is 0 between two calls."""
@@ -60,7 +55,7 @@ class Result:
         self.stop_reason = stop_reason
         self.nfev = sum(not trial.known for trial in self.trials)
         self.failed = sum(trial.status == "failed" and not trial.known for trial in self.trials)
-        ranked = ((place, trial.number, trial) for trial in self.trials if (place := rank(trial, brief.sign)))
+        ranked = ((place, trial.number, trial) for trial in self.trials if (place := record.rank(trial)))
         self.best: Trial | None = min(ranked, default=(None,))[-1]
         best = self.best
         self.success = best is not None and best.feasible
@@ -68,7 +63,7 @@ class Result:
         self.fun = math.nan if best is None or best.value is None else best.value
         self.params = best.params if best else {}
         self.outputs = best.outputs if best else {}
-        self.margins = brief.margins(best._constraints) if best else {}
+        self.margins = record.margins(best._constraints) if best else {}
 
     @property
     def message(self) -> str:
@@ -100,7 +95,7 @@ class Result:
             import pandas
         except ImportError:
             raise ImportError("Result.to_frame needs pandas: pip install pandas") from None
-        names = columns(self._brief, self.trials)
+        names = columns(self._record, self.trials)
         frame = pandas.DataFrame([row(trial, names) for trial in self.trials], columns=list(names))
         for name in ("started", "finished"):
             frame[name] = pandas.to_datetime(frame[name], utc=True)
@@ -111,7 +106,7 @@ class Result:
             return ", ".join(f"{name}={show(value)}" for name, value in values.items())
 
         lines = [("message", self.message), ("success", str(self.success)), ("fun", show(self.fun))]
-        if self.x is not None and not self._brief.space.named:
+        if self.x is not None and not self._record.space.named:
             lines.append(("x", f"[{', '.join(map(show, self.x.tolist()))}]"))
         elif self.params:
             lines.append(("params", named(self.params)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asyncglob.problem.problem import Brief
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 
@@ -21,13 +21,16 @@ Columns = Mapping[str, tuple[str, str]]
 """For each heading, where its cells come from ("trial", "params" or "outputs") and their name there."""
 
 
-def columns(brief: Brief, trials: Iterable[Trial]) -> Columns:
+def columns(record: ProblemRecord, trials: Iterable[Trial]) -> Columns:
     """A name that is taken gets its source as a prefix: "params.status", "outputs.x"."""
     found = {name: ("trial", name) for name in LEADING}
     outputs = {name: None for trial in trials for name in trial._outputs or ()}
-    if brief.goal in (None, "value"):
+    if record.goal in (None, "value"):
         outputs.pop("value", None)
-    for source, names in (("params", [*brief.space.variables, *brief.space.constants]), ("outputs", outputs)):
+    for source, names in (
+        ("params", [*record.space.variables, *record.space.constants]),
+        ("outputs", outputs),
+    ):
         for name in names:
             found[f"{source}.{name}" if name in found or name in TRAILING else name] = (source, name)
     return found | {name: ("trial", name) for name in TRAILING}
@@ -48,9 +51,9 @@ def _attribute(trial: Trial, name: str) -> Any:
     return value
 
 
-def goal_name(brief: Brief, trial: Trial) -> str:
+def goal_name(record: ProblemRecord, trial: Trial) -> str:
     outputs = trial.outputs
-    return brief.goal or (next(iter(outputs)) if len(outputs) == 1 else "value")
+    return record.goal or (next(iter(outputs)) if len(outputs) == 1 else "value")
 
 
 def show(value: Any, digits: int = 7) -> str:
@@ -65,7 +68,8 @@ def _spelled(value: Any, digits: int) -> str:
     if isinstance(value, float):
         return f"{value:.{digits}g}"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{name}: {_spelled(item, digits)}' for name, item in islice(value.items(), 50))}}}"
+        pairs = (f"{name}: {_spelled(item, digits)}" for name, item in islice(value.items(), 50))
+        return f"{{{', '.join(pairs)}}}"
     if not is_sequence(value):
         return str(value)
     if len(value) <= IN_FULL:

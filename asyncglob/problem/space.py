@@ -6,49 +6,56 @@ array of the user's numbers, and tells whether two trials are the same. *Params*
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from asyncglob.problem.expression import Expression
-from asyncglob.problem.variables import Choice, Integer, Real, Variable, is_number, plain
+from asyncglob.problem.data import describe_data, read_data
+from asyncglob.problem.derived import read_derived
+from asyncglob.problem.formulas.operations import as_plain
+from asyncglob.problem.labels import stored_forms
+from asyncglob.problem.variables import MAX_VARIABLES, Choice, Integer, Real, Variable, is_number, plain
+from asyncglob.problem.variables import FloatArray as FloatArray
 from asyncglob_base.errors import SetupError, suggest
 from asyncglob_base.values import Value
 
-FloatArray = NDArray[np.float64]
-MAX_VARIABLES = 1000
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
 
 
-@dataclass(frozen=True)
-class Derived:
-    """An entry of a space that is computed from the entries before it."""
-
-    expression: str
-
-
 class Space:
-    def __init__(self, entries: Any) -> None:
+    """Every name that has a meaning before a trial: variables, constants, data and derived values."""
+
+    def __init__(self, entries: Any, data: Any = None, derived: Any = None) -> None:
         """`entries` is what the user passed: pairs, SciPy's `Bounds`, or a dict by name."""
         self.named = isinstance(entries, Mapping)
+        self.declared: dict[str, Variable] = {}
+        """The variables as the user gave them."""
         self.variables: dict[str, Variable] = {}
+        """One for each number of a key. The elements of a counted variable are "half[0]" and so on."""
+        self.places: dict[str, range] = {}
+        """Where each declared variable's numbers stand in a key."""
         self.constants: dict[str, Value] = {}
-        self.derived: dict[str, Expression] = {}
         entries = entries if self.named else _name_pairs(entries)
-        if len(entries) > MAX_VARIABLES:
-            raise SetupError(f"the space has {len(entries)} entries; the limit is {MAX_VARIABLES}")
         for name, entry in entries.items():
             try:
-                self._add(name, plain(entry), entries)
+                self._add(name, plain(entry))
             except SetupError as error:
-                kind = "derived value" if isinstance(entry, Derived) else "variable"
-                raise SetupError(f"{kind} {name!r}: {error}") from None
+                raise SetupError(f"variable {name!r}: {error}") from None
+            if len(self.variables) > MAX_VARIABLES:
+                break
+        size = max(len(entries), len(self.variables) + len(self.constants)) + len(derived or ())
+        if size > MAX_VARIABLES:
+            raise SetupError(f"the space has {size} entries; the limit is {MAX_VARIABLES}")
         if not self.variables:
             raise SetupError("the space has no variable; give at least one (low, high) pair")
+        taken = [*self.declared, *self.constants, *([] if self.named else ["x"])]
+        self.data = read_data(data, taken)
+        self.derived, self.later, self.units = read_derived(derived, [*taken, *self.data])
+        self.units |= {name: each.unit for name, each in self.declared.items() if each.unit}
 
+        self._counted = {name: each.count for name, each in self.declared.items() if each.count is not None}
         self._all = list(self.variables.values())
         self._free = [(place, each) for place, each in enumerate(self._all) if each.size != 1]
         self._first = np.array([each.nth(0) for each in self._all])
@@ -67,27 +74,32 @@ class Space:
         # Rounded up where need be, so that the cube's far side reaches the bound.
         self._width = np.where(self._low + width < self._high, np.nextafter(width, np.inf), width)
 
-    def _add(self, name: str, entry: Any, entries: Mapping[str, Any]) -> None:
+    def _add(self, name: str, entry: Any) -> None:
         if not isinstance(name, str) or not name:
             raise SetupError("a name must be text")
-        if isinstance(entry, Real | Integer | Choice):
-            self.variables[name] = entry
-        elif isinstance(entry, Derived):
-            expression = Expression(entry.expression)
-            given = [key for key, other in entries.items() if not isinstance(other, Derived)]
-            expression.require([*given, *self.derived])
-            self.derived[name] = expression
-        elif self.named and (isinstance(entry, str | bool) or (is_number(entry) and math.isfinite(entry))):
+        if self.named and (isinstance(entry, str | bool) or (is_number(entry) and math.isfinite(entry))):
             self.constants[name] = entry
-        elif isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2:
-            self.variables[name] = Real(*entry)
-        else:
+            return
+        if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2 and not any(map(_is_list, entry)):
+            entry = Real(*entry)
+        if not isinstance(entry, Variable):
             raise SetupError(f"expected a (low, high) pair, Real, Integer or Choice, not {entry!r}")
+        names = [name] if entry.count is None else _element_names(name, entry.count)
+        if twice := [each for each in names if each in self.variables]:
+            raise SetupError(f"{twice[0]!r} names a variable already")
+        self.declared[name] = entry
+        self.places[name] = range(len(self.variables), len(self.variables) + len(names))
+        self.variables.update(zip(names, entry.elements, strict=True))
 
     @property
     def names(self) -> list[str]:
-        """Every name that a template or an expression can use before the trial has run."""
-        return [*self.variables, *self.constants, *self.derived]
+        """Every name that a template can use."""
+        return [*self.declared, *self.constants, *self.derived]
+
+    @property
+    def inputs(self) -> list[str]:
+        """Every name that a formula can use before the trial has run."""
+        return [*self.names, *self.data, *([] if self.named else ["x"])]
 
     @property
     def free_names(self) -> list[str]:
@@ -126,58 +138,127 @@ class Space:
         values = np.frombuffer(self.decode(point)).tolist()
         return np.array([each.slope(values[place]) for place, each in self._free], dtype=float)
 
+    def numbers(self, points: FloatArray) -> FloatArray:
+        """The keys of many points as rows, with ordered discrete variables taken between their levels."""
+        if self.is_box:
+            return self._low + points * self._width
+        numbers = np.tile(self._first, (len(points), 1))
+        for each, axes, places in self._alike:
+            numbers[:, places] = each.decode_many(points[:, axes])
+        return numbers
+
+    @cached_property
+    def _alike(self) -> list[tuple[Variable, list[int], list[int]]]:
+        """Each distinct variable, with the axes and the places in a key that it serves."""
+        groups: dict[str, tuple[Variable, list[int], list[int]]] = {}
+        for axis, (place, each) in enumerate(self._free):
+            _, axes, places = groups.setdefault(repr(each), (each, [], []))
+            axes.append(axis)
+            places.append(place)
+        return list(groups.values())
+
     def params(self, key: bytes) -> dict[str, Value]:
-        numbers = memoryview(key).cast("d")
-        pairs = zip(self.variables.items(), numbers, strict=True)
-        return {name: each.to_value(number) for (name, each), number in pairs} | self.constants
+        """The variables and constants as JSON data."""
+        values = [each.to_value(number) for each, number in zip(self._all, _unpack(key), strict=True)]
+        return self._group(values, list) | self.constants
+
+    def params_as_given(self, key: bytes) -> dict[str, Any]:
+        """Like `params`, with an array for counted numbers, and with the user's own objects for choices."""
+        values = [each.as_given(number) for each, number in zip(self._all, _unpack(key), strict=True)]
+        return self._group(values, np.array) | self.constants
+
+    def _group(self, values: list[Any], gather_numbers: Callable[[list[Any]], Any]) -> dict[str, Any]:
+        if not self._counted:
+            return dict(zip(self.declared, values, strict=True))
+        grouped = {}
+        for name, each in self.declared.items():
+            own = values[self.places[name].start : self.places[name].stop]
+            gather = gather_numbers if isinstance(each, Real | Integer) else list
+            grouped[name] = own[0] if each.count is None else gather(own)
+        return grouped
+
+    def elements(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Values by name, with those of a counted variable apart: "half[0]", "half[1]"."""
+        if not self._counted:
+            return params
+        found: dict[str, Any] = {}
+        for name, value in params.items():
+            if (count := self._counted.get(name)) is None:
+                found[name] = value
+            elif _is_list(value) and len(value) == count:
+                found.update(zip(_element_names(name, count), value, strict=True))
+            else:
+                given = f"{len(value)}" if _is_list(value) else f"the one value {value!r:.60}"
+                raise SetupError(f"{name}: expected a list of {count} values, not {given}")
+        return found
+
+    def formula_values(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """What a formula sees before the trial, but for the derived values."""
+        values = {**self.data, **params}
+        if not self.named:
+            values["x"] = list(self.elements(params).values())
+        return values
 
     def derive(self, params: Mapping[str, Value]) -> dict[str, Value]:
-        """The derived values. Raises `UndefinedError` where one has none."""
-        derived: dict[str, Value] = {}
+        """The derived values that need no output. Raises `UndefinedError` where one has none."""
+        values = self.formula_values(params) if self.derived else {}
         for name, expression in self.derived.items():
-            derived[name] = expression({**params, **derived})
-        return derived
+            values[name] = expression(values)
+        return {name: as_plain(values[name]) for name in self.derived}
 
     def argument(self, key: bytes) -> Any:
         """What a user's function is called with."""
-        return self.params(key) if self.named else np.frombuffer(key).copy()
+        return self.params_as_given(key) if self.named else np.frombuffer(key).copy()
 
     def name(self, point: Any) -> dict[str, Any]:
-        """A user's point, an array or a dict, as values by name. Fixed variables may be left out."""
-        if isinstance(point, Mapping):
-            for name in point:
-                if name not in self.variables and name not in self.constants:
-                    raise SetupError(f"there is no variable {name!r}. {suggest(str(name), self.variables)}")
-            fixed = {
-                name: each.to_value(each.nth(0)) for name, each in self.variables.items() if each.size == 1
-            }
-            if missing := [name for name in self.variables if name not in point and name not in fixed]:
-                raise SetupError(f"the point has no value for {', '.join(missing)}")
-            return fixed | {name: plain(value) for name, value in point.items()}
+        """A user's point, an array or a dict, as `params`. Fixed variables may be left out."""
+        if not isinstance(point, Mapping):
+            return self._group(self._in_order(point), list)
+        for name in point:
+            if name not in self.declared and name not in self.variables and name not in self.constants:
+                raise SetupError(f"there is no variable {name!r}. {suggest(str(name), self.declared)}")
+        fixed = {name: each.to_value(each.nth(0)) for name, each in self.variables.items() if each.size == 1}
+        given = {**fixed, **self.elements(point)}
+        if missing := [name for name in self.variables if name not in given]:
+            whole = (name.rpartition("[")[0] for name in missing if name.endswith("[0]"))
+            absent = [name for name in whole if set(self._names_of(name)) <= set(missing)]
+            missing = absent + [name for name in missing if name.rpartition("[")[0] not in absent]
+            raise SetupError(f"the point has no value for {', '.join(missing)}")
+        values = [_stored(each, given[name]) for name, each in self.variables.items()]
+        return self._group(values, list) | {
+            name: plain(given[name]) for name in self.constants if name in given
+        }
+
+    def _names_of(self, name: str) -> list[str]:
+        return _element_names(name, self._counted[name]) if name in self._counted else [name]
+
+    def _in_order(self, point: Any) -> list[Any]:
         values = list(point) if isinstance(point, Iterable) and not isinstance(point, str) else [point]
         if len(values) != len(self._all):
             raise SetupError(f"the point has {len(values)} values, and the space {len(self._all)} variables")
-        named = dict(zip(self.variables, map(plain, values), strict=True))
-        for name, each in self.variables.items():
+        named = []
+        for each, value in zip(self._all, map(plain, values), strict=True):
             # A label's position, as in `Trial.x`.
-            position = named[name]
-            if each.unordered and isinstance(position, float) and position in range(each.levels):
-                named[name] = each.to_value(position)
+            position = not each.numeric and isinstance(value, float) and value in range(each.levels)
+            named.append(each.to_value(value) if position else _stored(each, value))
         return named
 
     def key(self, params: Mapping[str, Any]) -> bytes:
         """The key of values by name. Raises `SetupError` if one is not in the space."""
-        numbers = []
+        numbers, values = [], self.elements(params)
         for name, each in self.variables.items():
             try:
-                numbers.append(each.to_number(params[name]) + 0.0)
+                numbers.append(each.to_number(values[name]) + 0.0)
             except SetupError as error:
                 raise SetupError(f"{name}: {error}") from None
         return np.array(numbers).tobytes()
 
     def loose_key(self, params: Mapping[str, Any]) -> bytes:
         """A key for values outside the space, with NaN for a label."""
-        values = (params.get(name) for name in self.variables)
+        values: list[Any] = []
+        for name, places in self.places.items():
+            own = params.get(name) if name in self._counted else [params.get(name)]
+            values += [*(own if isinstance(own, list) else ()), *[None] * len(places)][: len(places)]
         return np.array([value if is_number(value) else math.nan for value in values], dtype=float).tobytes()
 
     def every_key(self) -> Iterator[bytes]:
@@ -187,26 +268,57 @@ class Space:
 
     def describe(self) -> dict[str, Any]:
         """The space as JSON data."""
+        optional = {
+            "later": {name: expression.text for name, expression in self.later.items()},
+            "units": {name: unit for name, unit in self.units.items() if name not in self.declared},
+            "data": describe_data(self.data),
+        }
         return {
             "named": self.named,
-            "variables": {
-                name: {"kind": type(each).__name__.lower(), **asdict(each)}
-                for name, each in self.variables.items()
-            },
+            "variables": {name: each.describe() for name, each in self.declared.items()},
             "constants": self.constants,
             "derived": {name: expression.text for name, expression in self.derived.items()},
-        }
+        } | {name: value for name, value in optional.items() if value}
 
     @classmethod
     def from_description(cls, description: Mapping[str, Any]) -> "Space":
-        variables = {
-            name: _KINDS[fields["kind"]](**{key: value for key, value in fields.items() if key != "kind"})
-            for name, fields in description["variables"].items()
+        variables = {name: _variable(**fields) for name, fields in description["variables"].items()}
+        units = description.get("units", {})
+        derived = {
+            name: {"formula": text, "unit": units.get(name)}
+            for name, text in (description["derived"] | description.get("later", {})).items()
         }
-        if not description["named"]:
-            return cls(list(variables.values()))
-        derived = {name: Derived(text) for name, text in description["derived"].items()}
-        return cls(variables | description["constants"] | derived)
+        entries = variables | description["constants"] if description["named"] else list(variables.values())
+        return cls(entries, description.get("data"), derived)
+
+
+def _variable(kind: str, **fields: Any) -> Variable:
+    if kind == "choice":  # JSON has made lists of tuples
+        fields["choices"] = [tuple(each) if isinstance(each, list) else each for each in fields["choices"]]
+    variable: Variable = _KINDS[kind](**fields)
+    return variable
+
+
+def _unpack(key: bytes) -> Iterable[float]:
+    return memoryview(key).cast("d")
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _element_names(name: str, count: int) -> list[str]:
+    return [f"{name}[{place}]" for place in range(count)]
+
+
+def _stored(variable: Variable, value: Any) -> Any:
+    """A user's value as JSON data, whether or not the variable can take it."""
+    if variable.numeric:
+        return plain(value)
+    try:
+        return variable.to_value(variable.to_number(value))
+    except SetupError:
+        return stored_forms([plain(value)])[0]
 
 
 def _name_pairs(entries: Any) -> dict[str, Any]:

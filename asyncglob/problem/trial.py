@@ -1,13 +1,11 @@
 """One run of the simulator."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
-from asyncglob.problem.outputs import Answer
-from asyncglob.problem.problem import Assessment
+from asyncglob.problem.outputs import Answer, Assessment
 from asyncglob.problem.space import FloatArray, Space
 from asyncglob_base.values import Value
 
@@ -28,7 +26,7 @@ class Trial:
 
     # A search may hold a million of these, so the point is packed and all else is derived on demand.
     __slots__ = (
-        "_constraints", "_inside", "_key", "_outputs", "_params", "_space",
+        "_constraints", "_inside", "_key", "_other_values", "_outputs", "_params", "_space",
         "error", "finished", "log", "number", "started", "status", "value",
     )  # fmt: skip
 
@@ -45,15 +43,21 @@ class Trial:
         self._params: dict[str, Value] | None = None
         self._outputs: Mapping[str, Any] | None = None
         self._constraints: tuple[float, ...] = ()
+        self._other_values: tuple[float, ...] = ()
         self._inside = True
 
     def _settle(self, answer: Answer | None, assessment: Assessment) -> None:
-        self.value, self._constraints, self.error, _ = assessment
+        self.value, self._constraints, self.error, _, self._other_values = assessment
         self.status = "ok" if self.error is None else "failed"
         if isinstance(answer, dict):
             self._outputs = answer
         elif answer is not None and answer != self.value:
             self._outputs = {"value": answer}
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """Every goal, of which `value` is the first; empty if there is no value."""
+        return () if self.value is None else (self.value, *self._other_values)
 
     @property
     def x(self) -> FloatArray:
@@ -63,19 +67,38 @@ class Trial:
     @property
     def params(self) -> dict[str, Any]:
         """The variables and constants by name. Bounds given as pairs are named x0, x1 and so on."""
+        if self._params is None:
+            return self._space.params_as_given(self._key)
+        if not self._inside or not self._space.named:
+            return dict(self._params)
+        return self._space.params_as_given(self._key) | {
+            name: value for name, value in self._params.items() if name not in self._space.declared
+        }
+
+    @property
+    def _plain_params(self) -> dict[str, Value]:
+        """As JSON data: lists for arrays, and labels for objects."""
         return self._space.params(self._key) if self._params is None else dict(self._params)
 
     @property
     def outputs(self) -> dict[str, Any]:
-        """What the objective gave, by name. A lone number is named "value"."""
+        """What the objective gave, by name. A lone number is named "value", and an array is a list."""
+        outputs = self._array_outputs
+        return {
+            name: each.tolist() if isinstance(each, np.ndarray) else each for name, each in outputs.items()
+        }
+
+    @property
+    def _array_outputs(self) -> Mapping[str, Any]:
+        """With curves as they are held, which is as read-only arrays."""
         if self._outputs is not None:
-            return dict(self._outputs)
+            return self._outputs
         return {} if self.value is None else {"value": self.value}
 
     @property
     def violation(self) -> float:
         """The sum of the amounts by which constraints are broken."""
-        return math.fsum(amount for amount in self._constraints if amount > 0) if self._constraints else 0.0
+        return sum((amount for amount in self._constraints if amount > 0), 0.0) if self._constraints else 0.0
 
     @property
     def feasible(self) -> bool:

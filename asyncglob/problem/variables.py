@@ -1,20 +1,29 @@
 """The kinds of variable, each with its map between the unit interval and the user's numbers.
 
 A variable with n values gives each an equal cell of the interval, and a value stands at its cell's centre.
+A variable with a `count` only declares its `elements`, which are ordinary variables.
 """
 
 import math
 import numbers
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
+from asyncglob.problem.labels import hashable, stored_forms
 from asyncglob_base.errors import SetupError, suggest
 from asyncglob_base.values import Value
 
+FloatArray = NDArray[np.float64]
+
+MAX_VARIABLES = 1000
 MAX_LEVELS = 2**50  # beyond this a float in [0, 1] no longer tells the cells apart
+_LISTED = ("low", "high", "step")  # each may be a list, with a value for each element
 
 
 def is_number(value: object) -> bool:
@@ -23,11 +32,38 @@ def is_number(value: object) -> bool:
 
 def plain(value: Any) -> Any:
     """A NumPy scalar as its Python twin, so that it prints and stores as people expect."""
-    return value.item() if getattr(value, "ndim", None) == 0 else value
+    if value is np.ma.masked:
+        return math.nan  # its `item` is 0.0
+    return value.item() if getattr(value, "ndim", None) == 0 and not isinstance(value, type) else value
 
 
 def _cell(unit: float, levels: int) -> int:
     return min(max(int(unit * levels), 0), levels - 1)
+
+
+def _between_cells(units: FloatArray, levels: int) -> FloatArray:
+    """Positions that are whole at the cells' centres, and run linearly from one to the next."""
+    positions = np.minimum(np.maximum(units * levels - 0.5, 0.0), levels - 1.0)
+    whole = np.rint(positions)
+    return np.where(np.abs(positions - whole) < 1e-13 * levels, whole, positions)
+
+
+def _read_count(count: Any) -> int | None:
+    if (count := plain(count)) is None:
+        return None
+    if not is_number(count) or not 1 <= count <= MAX_VARIABLES or count != int(count):
+        raise SetupError(f"count must be a whole number from 1 to {MAX_VARIABLES}, not {count!r}")
+    return int(count)
+
+
+def read_unit(unit: Any) -> str | None:
+    if unit is not None and not isinstance(unit, str):
+        raise SetupError(f"unit must be text, not {unit!r}")
+    return unit or None
+
+
+def _given(variable: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(variable, name) for name in names if getattr(variable, name) is not None}
 
 
 @dataclass(frozen=True)
@@ -37,15 +73,51 @@ class _Range:
     _: KW_ONLY
     log: bool = False
     step: float | None = None
+    count: int | None = field(default=None, repr=False)
+    unit: str | None = field(default=None, repr=False)
 
     unordered = False
+    numeric = True
 
     def __post_init__(self) -> None:
-        for name in ("low", "high", "step"):
-            value = plain(getattr(self, name))
+        object.__setattr__(self, "unit", read_unit(self.unit))
+        count = _read_count(self.count)
+        for name in _LISTED:
+            if isinstance(value := plain(getattr(self, name)), list | tuple | np.ndarray):
+                count = count or _read_count(len(value))
+                if len(value) != count:
+                    raise SetupError(f"{name} has {len(value)} values, for a count of {count}")
+                value = tuple(map(plain, value))
+            object.__setattr__(self, name, value)
+        object.__setattr__(self, "count", count)
+        if count is None:
+            self._check()
+        else:
+            self.elements  # noqa: B018 (each checks itself)
+
+    @cached_property
+    def elements(self) -> list[Self]:
+        if self.count is None:
+            return [self]
+        lists = {name: value for name in _LISTED if isinstance(value := getattr(self, name), tuple)}
+        if not lists:
+            return [replace(self, count=None)] * self.count
+        if any(isinstance(each, list | tuple | np.ndarray) for value in lists.values() for each in value):
+            raise SetupError("low and high must be numbers, or flat lists of numbers")
+        return [
+            replace(self, count=None, **{name: value[place] for name, value in lists.items()})
+            for place in range(self.count)
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in ("low", "high", "log", "step")}
+        return {"kind": type(self).__name__.lower(), **fields, **_given(self, "count", "unit")}
+
+    def _check(self) -> None:
+        for name in _LISTED:
+            value = getattr(self, name)
             if (name != "step" or value is not None) and not (is_number(value) and abs(value) < 1e307):
                 raise SetupError(f"{name} must be a finite number, not {value!r}")
-            object.__setattr__(self, name, value)
         if self.low > self.high:
             raise SetupError(f"low ({self.low}) is above high ({self.high})")
         if self.log and self.low <= 0:
@@ -82,6 +154,18 @@ class _Range:
             number = self.low if unit <= 0 else self.high
         return number if self.step is None else self.nth(self._nearest(number))
 
+    def decode_many(self, units: FloatArray) -> FloatArray:
+        """Like `decode`, but between the levels where there is a grid, so that slopes exist."""
+        if self.levels:
+            return self.low + _between_cells(units, self.levels) * (self.step or 0.0)
+        if not self.log:
+            return self.low + units * (self.high - self.low)
+        numbers = np.exp(math.log(self.low) + units * (math.log(self.high) - math.log(self.low)))
+        if self.step is None:
+            return numbers
+        nearest = self.low + np.rint((numbers - self.low) / self.step) * self.step
+        return np.where(np.abs(numbers - nearest) < 1e-12 * numbers, nearest, numbers)
+
     def encode(self, number: float) -> float:
         if self.levels:
             return (self._nearest(number) + 0.5) / self.levels
@@ -97,6 +181,9 @@ class _Range:
 
     def to_value(self, number: float) -> Value:
         return number
+
+    def as_given(self, number: float) -> Any:
+        return self.to_value(number)
 
     def to_number(self, value: object) -> float:
         """The number that stands for a user's value, or `SetupError` if the variable cannot take it."""
@@ -125,19 +212,22 @@ class _Range:
 
 @dataclass(frozen=True)
 class Real(_Range):
-    """A real number from `low` to `high`, searched on a log scale if `log`, and on a grid if `step`."""
+    """A real number from `low` to `high`, searched on a log scale if `log`, and on a grid if `step`.
+
+    With `count` it is an array of so many, and `low` and `high` may be lists. `unit` is shown beside it.
+    """
 
 
 @dataclass(frozen=True)
 class Integer(_Range):
-    """A whole number from `low` to `high`, both included, in steps of `step`."""
+    """A whole number from `low` to `high`, both included, in steps of `step`. Otherwise like `Real`."""
 
     _: KW_ONLY
     step: int = 1
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("low", "high", "step"):
+    def _check(self) -> None:
+        super()._check()
+        for name in _LISTED:
             value = getattr(self, name)
             if value is None or value != int(value) or abs(value) > 2**53:
                 raise SetupError(f"an integer's {name} must be a whole number within 2**53, not {value!r}")
@@ -152,30 +242,52 @@ class Integer(_Range):
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of several values. Numbers form an ordered catalogue; labels have no order."""
+    """One of several values, or `count` of them.
 
-    choices: tuple[Value, ...]
+    Numbers are in order of size. Dicts form a catalogue, in the order given, whose properties formulas can
+    use. Anything else is a label, and labels have no order.
+    """
 
-    def __init__(self, choices: Iterable[Value]) -> None:
+    choices: tuple[Any, ...]
+    count: int | None = field(default=None, repr=False)
+    unit: str | None = field(default=None, repr=False)
+
+    def __init__(self, choices: Iterable[Any], *, count: int | None = None, unit: str | None = None) -> None:
         if isinstance(choices, str) or not isinstance(choices, Iterable):
             raise SetupError(f"choices must be a list, not {choices!r}")
         values = [plain(choice) for choice in choices]
         if not values:
             raise SetupError("choices is empty")
         for value in values:
-            if not (isinstance(value, str | bool) or (is_number(value) and math.isfinite(value))):
-                raise SetupError(f"a choice must be text, a finite number, true or false, not {value!r}")
-        if len(set(values)) < len(values):
-            raise SetupError(f"the choice {max(values, key=values.count)!r} is given twice")
+            if is_number(value) and not math.isfinite(value):
+                raise SetupError(f"a choice that is a number must be finite, not {value!r}")
         if all(map(is_number, values)):
             values.sort()
         elif isinstance(choices, set | frozenset):
             values.sort(key=str)  # a set's order differs between processes, and the trials would too
         object.__setattr__(self, "choices", tuple(values))
+        object.__setattr__(self, "count", _read_count(count))
+        object.__setattr__(self, "unit", read_unit(unit))
+        if len(self._indices) < len(values):
+            raise SetupError(f"the choice {max(self.stored, key=self.stored.count)!r} is given twice")
+
+    @cached_property
+    def elements(self) -> list["Choice"]:
+        return [self] if self.count is None else [Choice(self.choices, unit=self.unit)] * self.count
+
+    @cached_property
+    def stored(self) -> list[Any]:
+        """The choices as JSON data, for the journal, templates and formulas."""
+        return stored_forms(self.choices)
+
+    @cached_property
+    def numeric(self) -> bool:
+        """A key holds the choice itself. Otherwise it holds its position."""
+        return all(map(is_number, self.choices))
 
     @cached_property
     def unordered(self) -> bool:
-        return not all(map(is_number, self.choices))
+        return not self.numeric and not all(isinstance(each, Mapping) for each in self.choices)
 
     @property
     def size(self) -> int:
@@ -189,11 +301,26 @@ class Choice:
     def _positions(self) -> dict[float, int]:
         return {self.nth(index): index for index in range(self.size)}
 
+    @cached_property
+    def _indices(self) -> dict[Hashable, int]:
+        return {hashable(each): index for index, each in enumerate(self.stored)}
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "choice", "choices": self.stored, **_given(self, "count", "unit")}
+
     def nth(self, index: int) -> float:
-        return float(index if self.unordered else self.choices[index])
+        return float(self.choices[index] if self.numeric else index)
 
     def decode(self, unit: float) -> float:
         return self.nth(_cell(unit, self.size))
+
+    def decode_many(self, units: FloatArray) -> FloatArray:
+        if self.unordered:
+            return np.clip(np.floor(units * self.size), 0, self.size - 1)
+        positions = _between_cells(units, self.size)
+        return (
+            np.interp(positions, np.arange(self.size), list(self._positions)) if self.numeric else positions
+        )
 
     def encode(self, number: float) -> float:
         return (self._positions[number] + 0.5) / self.size
@@ -202,16 +329,37 @@ class Choice:
         return 0.0
 
     def to_value(self, number: float) -> Value:
+        value: Value = self.stored[self._positions[number]]
+        return value
+
+    def as_given(self, number: float) -> Any:
         return self.choices[self._positions[number]]
 
     def to_number(self, value: object) -> float:
-        if (value := plain(value)) in self.choices:
-            return self.nth(self.choices.index(value))
-        if is_number(value) and not self.unordered:
+        value = plain(value)
+        if not self.numeric:
+            for index, choice in enumerate(self.choices):
+                if choice is value:
+                    return float(index)
+        if (found := self._indices.get(hashable(stored_forms([value])[0]))) is not None:
+            return self.nth(found)
+        if is_number(value) and self.numeric:
             for number in self._positions:
                 if math.isclose(number, value, rel_tol=1e-9):
                     return number
-        raise SetupError(f"{value!r} is not among the choices. {suggest(str(value), map(str, self.choices))}")
+        raise SetupError(f"{value!r} is not among the choices. {suggest(str(value), map(str, self.stored))}")
 
 
 Variable = Real | Integer | Choice
+
+
+class Bounds(Protocol):
+    """SciPy's, or anything with its two attributes."""
+
+    lb: Any
+    ub: Any
+
+
+Pair = Sequence[float] | NDArray[Any]
+SpaceLike = Mapping[str, Variable | Pair | float | str | bool] | Iterable[Variable | Pair] | Bounds
+"""Variables and constants by name, or bounds in order."""

@@ -9,7 +9,7 @@ from asyncglob.problem.result import Result
 def as_json(result: Result) -> dict[str, Any]:
     summary: dict[str, Any] = finite_json(
         {
-            "params": result.params if result.best else None,
+            "params": result.best._plain_params if result.best else None,
             "value": result.fun,
             "outputs": result.outputs if result.best else None,
             "feasible": result.success,

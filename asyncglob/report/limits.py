@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncglob.problem.comparisons import read_comparison
-from asyncglob.problem.expression import Expression, UndefinedError, parse
+from asyncglob.problem.comparisons import split_tolerance
+from asyncglob.problem.expression import Expression, UndefinedError
+from asyncglob.problem.formulas.syntax import parse
 from asyncglob.problem.rows import show
 from asyncglob.problem.variables import is_number
 from asyncglob_base.errors import SetupError
@@ -83,7 +84,7 @@ def evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
 def comparisons(label: str, fixed: Collection[str]) -> list[Comparison]:
     """The comparisons in a constraint's text. `fixed` names what is the same in every trial."""
     try:
-        return list(_comparisons(parse(read_comparison(label)[0].text), fixed))
+        return list(_comparisons(parse(split_tolerance(label)[0].text), fixed))
     except SetupError:  # the label of a function
         return []
 

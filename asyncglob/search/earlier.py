@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from asyncglob.problem.outputs import Answer, read_answer
+from asyncglob.problem.outputs import Answer, is_no_value, read_answer
 from asyncglob.problem.result import Result
 from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
@@ -67,12 +67,12 @@ def _read_entry(entry: Any, space: Space) -> Earlier:
     if isinstance(entry, Earlier):
         return entry
     if isinstance(entry, Trial):
-        params = entry.params
+        params = entry._plain_params
         for name in entry._space.constants.keys() - space.names:
             del params[name]
-        answer = entry.outputs if entry.status == "ok" else None
+        answer = dict(entry._array_outputs) if entry.status == "ok" else None
         return Earlier(space.name(params), answer, None if answer else entry.error or "it has no result")
     if not isinstance(entry, tuple | list) or len(entry) != 2:
         raise SetupError(f"expected a (point, result) pair, not {entry!r:.200}")
     point, result = entry
-    return Earlier(space.name(point), math.nan if result is None else read_answer(result))
+    return Earlier(space.name(point), math.nan if is_no_value(result) else read_answer(result))

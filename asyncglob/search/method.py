@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pydantic
 
+from asyncglob.problem.composition import Composition
 from asyncglob.problem.space import FloatArray, Space
 from asyncglob_base.errors import SetupError, suggest
 
@@ -35,6 +36,8 @@ class Setting:
     """Their values at a point. It costs no trial, but it is Python: tens of microseconds a call."""
     sign: float
     """-1 if the user maximises. Outcomes carry it already; a gradient read from the outputs does not."""
+    composition: Composition
+    """The goals and the constraints as formulas of the variables and the outputs."""
 
     def rng(self, *step: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the step alone, so that resuming needs no state."""
@@ -60,6 +63,9 @@ class Outcome(NamedTuple):
     free: bool
     """It cost no trial now or earlier in the run: a repeated, screened or known point."""
     outputs: Mapping[str, Any] | None
+    """By name, with curves as read-only arrays. A lone number is named "value"."""
+    values: tuple[float, ...] = ()
+    """Every goal, each to be minimised; `value` is the first."""
 
 
 class Method:

@@ -11,18 +11,19 @@ Rounding = Callable[[Mapping[str, Value]], Mapping[str, Value] | None]
 
 def round_key(space: Space, key: bytes, rounding: Rounding) -> bytes:
     params = space.params(key)
-    for name, value in (rounding(params) or {}).items():
-        if name in space.variables and value != params[name]:
-            params[name] = _within_bounds(space, params, name, value, rounding)
-    return space.key(params)
+    values = dict(space.elements(params))
+    for name, sent in space.elements(rounding(params) or {}).items():
+        if name in space.variables and sent != values[name]:
+            values[name] = _within_bounds(space, values, name, sent, rounding)
+    return space.key(values)
 
 
 def _within_bounds(
-    space: Space, params: Mapping[str, Value], name: str, sent: Value, rounding: Rounding
+    space: Space, values: Mapping[str, Value], name: str, sent: Value, rounding: Rounding
 ) -> Value:
     """Rounding can carry a value across its bound; then move it inward until it no longer does."""
     variable = space.variables[name]
-    unit = variable.encode(variable.to_number(params[name])) if variable.size != 1 else 0.5
+    unit = variable.encode(variable.to_number(values[name])) if variable.size != 1 else 0.5
     for power in range(-40, 1):
         try:
             return variable.to_value(variable.to_number(sent))
@@ -31,5 +32,5 @@ def _within_bounds(
         if variable.size is not None:
             break
         inner = variable.decode(unit + (0.5 - unit) * 2.0**power)
-        sent = (rounding({**params, name: inner}) or {}).get(name, inner)
+        sent = space.elements(rounding(space.name({**values, name: inner})) or {}).get(name, inner)
     raise SetupError(f"the format of {{{{{name}}}}} has too few digits for the variable: {cause}")

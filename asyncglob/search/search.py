@@ -1,12 +1,14 @@
 """`Search`: the solver as ask, tell and fail, for a loop of the user's own."""
 
 import operator
+from collections.abc import Mapping
 from typing import Any
 
 from asyncglob.problem.outputs import read_answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.result import Result
 from asyncglob.problem.trial import Trial
+from asyncglob.problem.variables import SpaceLike
 from asyncglob.search.catalogue import MethodLike, resolve
 from asyncglob.search.earlier import read_known, read_starts
 from asyncglob.search.state import SearchState
@@ -32,18 +34,24 @@ class Search:
 
     def __init__(
         self,
-        space: Any,
+        space: SpaceLike,
         method: MethodLike = "auto",
         max_trials: int | None = None,
         *,
         goal: str | None = None,
         maximize: bool = False,
         constraints: Any = (),
+        data: Mapping[str, Any] | None = None,
+        derived: Mapping[str, Any] | None = None,
+        fit: Any = None,
+        description: str | None = None,
         x0: Any = None,
         known: Any = None,
         seed: int = 0,
     ) -> None:
-        problem = Problem(space, goal, maximize, constraints)
+        problem = Problem(
+            space, goal, maximize, constraints, data=data, derived=derived, fit=fit, description=description
+        )
         starts, results = read_starts(x0, problem.space), read_known(known, problem.space)
         budget = None if max_trials is None else whole_number(max_trials, "max_trials", 0)
         self._state = SearchState(problem, resolve(method), budget, whole_number(seed, "seed", 0))

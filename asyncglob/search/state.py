@@ -10,18 +10,20 @@ import json
 import math
 import zlib
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncglob.problem.outputs import Answer
+from asyncglob.problem.composition import Composition
+from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.problem.problem import Assessment, Problem
-from asyncglob.problem.result import Result, rank
+from asyncglob.problem.result import Result
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.search.earlier import Earlier
 from asyncglob.search.fresh import FreshPoint
+from asyncglob.search.marks import Marks
 from asyncglob.search.method import Method, MethodOptions, Outcome, Proposal, Setting
 from asyncglob.search.rounding import Rounding, round_key
 from asyncglob_base.errors import SetupError
@@ -79,6 +81,8 @@ class SearchState:
         self._last_number = self._last_known = 0
         self._ending: tuple[str, str] | None = None
         self._outputs_checked = False
+        self._marks = [Marks() for _ in range(len(problem.goals) + problem.constraint_count)]
+        self._no_values = (math.nan,) * len(problem.goals)
         self._to_key: Callable[[FloatArray], bytes] = space.decode
         if rounding is not None:
             self._to_key = lambda point: round_key(space, space.decode(point), rounding)
@@ -92,9 +96,13 @@ class SearchState:
             problem.screened_count,
             lambda point: np.array(problem.screen(space.decode(point))),
             problem.sign,
+            Composition(problem),
         )
         self.method = options._build(self._setting) if space.dimension else _NoFreedom()
-        axes = json.dumps(space.describe()["variables"]).encode()
+        variables = space.describe()["variables"]
+        for fields in variables.values():
+            fields.pop("unit", None)
+        axes = json.dumps(variables).encode()
         self._layout = f"{options._layout()}:{zlib.crc32(axes):08x}"
 
     @property
@@ -116,7 +124,7 @@ class SearchState:
         return self._ending
 
     def result(self, reason: str, detail: str = "") -> Result:
-        return Result(self.problem.brief, self.trials, reason, detail)
+        return Result(self.problem.record, self.trials, reason, detail)
 
     def ask(self) -> Pending | None:
         if self.ending:
@@ -153,7 +161,7 @@ class SearchState:
         if fresh.key is None and any(self._screen(key) is None for key in self._seen):
             self._ending = ("exhausted", "")
         elif fresh.key is None:
-            margins = self.problem.brief.margins(tuple(fresh.nearest))
+            margins = self.problem.record.margins(tuple(fresh.nearest))
             broken = [f"{label!r} by {-margin:.4g}" for label, margin in margins.items() if margin < 0]
             self._ending = ("infeasible", f"The nearest point found misses {' and '.join(broken)}.")
         return fresh.key
@@ -184,7 +192,9 @@ class SearchState:
         if all(amount <= 0 for amount in amounts):
             return None
         unknown = [math.nan] * (self.problem.constraint_count - len(amounts))
-        return Outcome(math.nan, (*amounts, *unknown), not any(amount > 0 for amount in amounts), True, None)
+        if not any(amount > 0 for amount in amounts) or self._is_marked(self._no_values, amounts):
+            return self._failure(free=True)
+        return Outcome(math.nan, (*amounts, *unknown), False, True, None, self._no_values)
 
     def _open(self, key: bytes, point: FloatArray, subproblem: int, ticket: Any, origin: Any) -> Pending:
         self._last_number += 1
@@ -211,7 +221,7 @@ class SearchState:
         pending = self.pending.pop(trial.number)
         trial._settle(answer, assessment)
         self.trials.append(trial)
-        place = rank(trial, self.problem.sign)
+        place = self.problem.record.rank(trial)
         if place is not None and place < self._best_rank:
             self.best, self._best_rank = trial, place
         free = trial.number < 0
@@ -221,9 +231,30 @@ class SearchState:
 
     def _outcome(self, trial: Trial, free: bool) -> Outcome:
         if trial.error is not None:
-            return Outcome(math.nan, (math.nan,) * self.problem.constraint_count, True, free, None)
-        value = math.nan if trial.value is None else self.problem.sign * trial.value
-        return Outcome(value, trial._constraints, False, free, trial._outputs)
+            return self._failure(free)
+        if trial.value is None:
+            values = self._no_values
+        elif not trial._other_values:
+            values = (self.problem.sign * trial.value,)
+        else:
+            values = tuple(
+                goal.sign * each for goal, each in zip(self.problem.goals, trial.values, strict=True)
+            )
+        if self._is_marked(values, trial._constraints):
+            return self._failure(free)
+        return Outcome(values[0], trial._constraints, False, free, trial._array_outputs, values)
+
+    def _failure(self, free: bool) -> Outcome:
+        return Outcome(
+            math.nan, (math.nan,) * self.problem.constraint_count, True, free, None, self._no_values
+        )
+
+    def _is_marked(self, values: Sequence[float], amounts: Sequence[float]) -> bool:
+        """A huge number that stands for a failure would wreck every model, so the method hears of that."""
+        marked = False
+        for marks, value in zip(self._marks, (*values, *amounts), strict=False):
+            marked |= marks.is_mark(value)
+        return marked
 
     def add_known(self, earlier: Earlier) -> Trial | None:
         """Take a result from elsewhere. None if the search has that point already."""
@@ -231,7 +262,7 @@ class SearchState:
         if key in self._seen or key in self._aside:
             return None
         if inside and earlier.answer is not None:
-            assessment = self.problem.assess(key, earlier.answer, known=True)
+            assessment = self.problem.assess(key, read_answer(earlier.answer), known=True)
             if assessment.missing:
                 raise SetupError(f"the known result at {earlier.params}: {assessment.error}")
         earlier.number = self._last_known - 1
@@ -251,6 +282,8 @@ class SearchState:
         self.charged += not trial.known
         assessment = Assessment(None, (), earlier.error)
         if earlier.answer is not None:
+            if type(earlier.answer) is dict:
+                earlier.answer = read_answer(earlier.answer)  # stored lists become curves
             assessment = self.problem.assess(
                 key, earlier.answer, trial.known, None if inside else earlier.params
             )

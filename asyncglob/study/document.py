@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -85,10 +86,14 @@ class Document(Source):
         """The statement that sets the key, or else the nearest table around it."""
         if not self._places:
             table: KeyPath = ()
+            items: Counter[KeyPath] = Counter()
             for statement in self._statements:
                 paths = list(_paths(tomllib.loads(statement.text)))
                 if statement.text.lstrip().startswith("["):
                     table = paths[-1]
+                    if statement.text.lstrip().startswith("[["):
+                        items[table] += 1
+                        paths.append(table := (*table, items[table] - 1))
                 else:
                     paths = [table + each for each in paths]
                 for each in paths:

@@ -1,5 +1,6 @@
 """What pydantic finds wrong with a study, said in the study's own terms."""
 
+import ast
 import json
 import re
 from collections.abc import Iterator
@@ -9,7 +10,16 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from asyncglob.study.source import KeyPath, Source
-from asyncglob.study.tables import OutputTable, RunTable, SimulatorTable, StudyFile, Table, VariableTable
+from asyncglob.study.tables import (
+    DerivedTable,
+    FitTable,
+    OutputTable,
+    RunTable,
+    SimulatorTable,
+    StudyFile,
+    Table,
+    VariableTable,
+)
 from asyncglob_base.errors import SetupError, suggest
 
 MAX_SHOWN = 10
@@ -19,6 +29,8 @@ _TABLES: dict[str | int, type[Table]] = {
     "simulator": SimulatorTable,
     "variables": VariableTable,
     "outputs": OutputTable,
+    "derived": DerivedTable,
+    "fit": FitTable,
 }
 _KINDS = {
     "string_type": "text in quotes",
@@ -36,7 +48,8 @@ _SYNONYMS = {
     "min": "low", "lower": "low", "max": "high", "upper": "high", "int": "integer", "values": "choices",
     "goal": "minimize", "objective": "minimize", "parameters": "variables", "constants": "variables",
     "responses": "outputs", "cmd": "command", "budget": "max_trials", "n_jobs": "workers",
-    "algorithm": "method", "pattern": "regex",
+    "algorithm": "method", "pattern": "regex", "units": "unit", "title": "description", "size": "count",
+    "length": "count", "expression": "formula", "observed": "measured", "model": "simulated",
 }  # fmt: skip
 
 
@@ -60,6 +73,8 @@ def find_subject(tables: StudyFile, message: str) -> tuple[KeyPath, str]:
     for opening in sorted(openings, key=len, reverse=True):
         if found := re.match(rf"{re.escape(opening)}(?:[:,]? |(?=\.))", message):
             return openings[opening], message[found.end() :].lstrip(". ")
+    if entry := find_entry(message):
+        return entry
     for pattern, path in (
         ("the (program|script) ", ("simulator", "command")),
         ("(name )?the goal|goal: ", ("minimize" if tables.maximize is None else "maximize",)),
@@ -68,6 +83,15 @@ def find_subject(tables: StudyFile, message: str) -> tuple[KeyPath, str]:
         if re.match(pattern, message):
             return path, message
     return (), message
+
+
+def find_entry(message: str) -> tuple[KeyPath, str] | None:
+    """The same, for a message from the problem about a derived value, an entry of the data or a fit."""
+    if found := re.match(r"""(derived value|data) ('.*?'|".*?"): """, message):
+        return (found[1].split()[0], ast.literal_eval(found[2])), message[found.end() :]
+    if found := re.match(r"fit(?: (\d+))?: ", message):
+        return ("fit", int(found[1]) - 1) if found[1] else ("fit",), message[found.end() :]
+    return None
 
 
 def _explain(data: dict[str, Any], errors: list[ErrorDetails]) -> Iterator[tuple[KeyPath, str]]:
@@ -104,7 +128,7 @@ def _cause(path: KeyPath, errors: list[ErrorDetails]) -> str:
             f"a range is [low, high], not {_as_written(value)}. Write decimals with a point, "
             "and a list of values as { choices = [...] }."
         )
-    if path[0] == "variables" and isinstance(value, str) and isinstance(path[-1], int):
+    if path[0] == "variables" and isinstance(value, str) and isinstance(path[-1], int) and len(path) == 3:
         return f"a bound must be a number, not {_as_written(value)}. For labels, write {{ choices = [...] }}."
     if path[0] == "outputs" and len(path) == 2:
         return f'must be a table such as {{ after = "{path[1]} =" }}, not {_as_written(value)}'

@@ -82,7 +82,10 @@ def build_command(tables: StudyFile, base: Path) -> "Command":
 
 
 def _outputs(tables: StudyFile) -> dict[str, Any] | None:
-    return {name: output.given() for name, output in tables.outputs.items()} or None
+    readers = {name: output.given() for name, output in tables.outputs.items()}
+    for reader in readers.values():
+        reader.pop("unit", None)  # it is the problem's, and no change to how the output is read
+    return readers or None
 
 
 def _check_typing(command: str, base: Path) -> None:

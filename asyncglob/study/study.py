@@ -13,8 +13,9 @@ from asyncglob.engine.settings import checked
 from asyncglob.problem.problem import Problem
 from asyncglob.problem.space import Space
 from asyncglob.search.earlier import read_starts
+from asyncglob.study.data import read_data
 from asyncglob.study.document import Document
-from asyncglob.study.mistakes import find_subject, validate
+from asyncglob.study.mistakes import find_entry, find_subject, validate
 from asyncglob.study.paths import beside
 from asyncglob.study.simulators import build_command, build_simulator, check_keys
 from asyncglob.study.source import Source
@@ -39,10 +40,15 @@ class Study:
         self.tables = tables = validate(source)
         check_keys(tables, source)
         self.entries = space_entries(tables, source)
-        with source.blame("variables"):
-            self.space = Space(self.entries)
+        given = tables.given("derived", "fit")
+        data = read_data(tables, source, base)
+        with self._blame("variables"):
+            self.space = Space(self.entries, data, given.get("derived"))
+        self._fit = given.get("fit")
         if tables.minimize is not None and tables.maximize is not None:
             raise source.mistake(("maximize",), "give minimize or maximize, not both")
+        if self._fit and (tables.minimize is not None or tables.maximize is not None):
+            raise source.mistake(("fit",), "a fit is the goal, so remove minimize and maximize")
         self.maximize = tables.maximize is not None
         self.goal = tables.maximize if self.maximize else tables.minimize
         self.constraints = [tables.constraints] if isinstance(tables.constraints, str) else tables.constraints
@@ -63,21 +69,45 @@ class Study:
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.space, goal=self.goal, maximize=self.maximize, constraints=self.constraints)
+        return self._problem_with(self.constraints)
+
+    def _problem_with(self, constraints: list[str]) -> Problem:
+        return Problem(
+            self.space,
+            self.goal,
+            self.maximize,
+            constraints,
+            fit=self._fit,
+            description=self.tables.description,
+            output_units={name: output.unit for name, output in self.tables.outputs.items() if output.unit},
+        )
+
+    @contextmanager
+    def _blame(self, *fallback: str | int) -> Iterator[None]:
+        """Like `Source.blame`, unless the message names a derived value, an entry of the data or a fit."""
+        try:
+            yield
+        except SetupError as error:
+            if entry := find_entry(str(error)):
+                raise self.source.mistake(*entry) from None
+            with self.source.blame(*fallback):
+                raise
 
     def check_expressions(self, outputs: list[str] | None) -> None:
         """Try the goal and each constraint by itself, so that a mistake has a key."""
-        with self.source.blame("maximize" if self.maximize else "minimize"):
-            problem = Problem(self.space, goal=self.goal, maximize=self.maximize)
+        with self._blame("maximize" if self.maximize else "minimize"):
+            problem = self._problem_with([])
             try:
                 if outputs:
                     problem.check_outputs(outputs)
             except SetupError as error:
                 advice = ". Set minimize or maximize to one of them, or to an expression."
-                raise SetupError(f"{error}{advice if self.goal is None else ''}") from None
+                raise SetupError(
+                    f"{error}{advice if str(error).startswith('name the goal') else ''}"
+                ) from None
         for place, constraint in enumerate(self.constraints):
             with self.source.blame("constraints", place):
-                problem = Problem(self.space, goal=self.goal, constraints=[constraint])
+                problem = self._problem_with([constraint])
                 if outputs:
                     problem.check_outputs(outputs)
 
@@ -102,14 +132,32 @@ class Study:
         with self.locating("simulator"):
             templates = list(plan_of(self.command).templates())
         reached = {placeholder.name for template in templates for placeholder in template.placeholders}
+        self._require_known_before(reached)
         reached.update(re.findall(r"\w+", self.goal or ""))
-        for name, expression in reversed(self.space.derived.items()):
+        reached.update(
+            name for goal in self.problem.goals for each in goal.expressions for name in each.names
+        )
+        for name, expression in reversed(self.problem.record.derived.items()):
             reached |= expression.names if name in reached else set()
         return [
             f"{name} never reaches the simulator: put {{{{{name}}}}} in the command or a template"
-            for name in self.space.free_names
-            if name not in reached
+            for name, variable in self.space.declared.items()
+            if name not in reached and any(each.size != 1 for each in variable.elements)
         ]
+
+    def _require_known_before(self, placeholders: set[str]) -> None:
+        for name, expression in self.space.later.items():
+            if name in placeholders:
+                output = expression.unknown(self.space.inputs)[0]
+                doubt = (
+                    ""
+                    if self.tables.outputs or output in self.space.later
+                    else f" {suggest(output, self.space.inputs)}"
+                )
+                cause = (
+                    f"a placeholder cannot have it, since {output!r} is not known before the trial.{doubt}"
+                )
+                raise self.source.mistake(("derived", name), cause)
 
     def _settings(self) -> dict[str, Any]:
         settings = self.tables.run.given()

@@ -12,7 +12,7 @@ from asyncglob.engine.options import OPTIONS, Keep, Kind, Option, explain
 Scalar = bool | int | float | str
 Number = int | float
 Duration = float | str
-Point = dict[str, Scalar] | list[Scalar]
+Point = dict[str, Any] | list[Scalar]
 
 
 def _key(description: str, **limits: Any) -> Any:
@@ -33,12 +33,36 @@ class Table(BaseModel):
 class VariableTable(Table):
     heading = "in a variable's { }"
 
-    low: Number | None = _key("The least value.")
-    high: Number | None = _key("The greatest value.")
+    low: Number | list[Number] | None = _key("The least value; with `count`, it may be a list.")
+    high: Number | list[Number] | None = _key("The greatest value; with `count`, it may be a list.")
     log: bool | None = _key("Search on a log scale.")
     integer: bool | None = _key("Whole numbers only.")
     step: Number | None = _key("Only low, low + step, low + 2 step, and so on.")
-    choices: list[Scalar] | None = _key("Labels, or a catalogue of numbers, in place of low and high.")
+    choices: list[Scalar | dict[str, Scalar]] | None = _key(
+        "In place of low and high: labels, numbers, or a catalogue of tables with properties."
+    )
+    count: int | None = _key("Makes it an array of so many, used as name[0], name[1] and so on.", ge=1)
+    unit: str | None = _key("Shown beside its value.")
+
+
+class DerivedTable(Table):
+    heading = "in a derived value's { }"
+
+    formula: str | None = _key("An expression of variables, data, outputs and the derived values above it.")
+    unit: str | None = _key("Shown beside its value.")
+
+
+Formula = str | Number | list[Number]
+
+
+class FitTable(Table):
+    heading = "under [[fit]]"
+
+    simulated: str | None = _key("The output, or an expression, that should match the measurements.")
+    measured: Formula | None = _key("The measurements, such as a column of a table under [data].")
+    simulated_at: Formula | None = _key("The simulated curve's axis. It is interpolated onto `measured_at`.")
+    measured_at: Formula | None = _key("Where the measurements were taken.")
+    sigma: Formula | None = _key("The measurements' standard deviation, by which each residual is divided.")
 
 
 class OutputTable(Table):
@@ -53,6 +77,7 @@ class OutputTable(Table):
     step: int | None = _key("Read after this step of a chain, counted from 1. Default: the last.")
     decimal_comma: bool | None = _key("The number is written as 1,5.")
     spice_suffixes: bool | None = _key("The number may end in k, Meg, u and the like.")
+    unit: str | None = _key("Shown beside its value.")
 
 
 class SimulatorTable(Table):
@@ -125,13 +150,20 @@ class StudyFile(Table):
 
     heading = "at the top of the file, before any [table]"
 
+    description: str | None = _key("What the problem is, for the report.")
     minimize: str | None = _key("The output, or an expression of outputs and variables, to make least.")
     maximize: str | None = _key("The output, or an expression of outputs and variables, to make greatest.")
     constraints: list[str] | str = Field([], description='Conditions such as "abs(tip) <= 5".')
     variables: dict[
         str, VariableTable | Annotated[list[Number], Field(min_length=2, max_length=2)] | Scalar
     ] = Field(description="Each is [low, high], a table, or a constant.")
-    derived: dict[str, str] = Field({}, description="Expressions of the variables, for the templates.")
+    data: dict[str, Scalar | list[Any] | dict[str, Any]] = Field(
+        {}, description='Constants for formulas: numbers, lists, or tables such as { file = "scope.csv" }.'
+    )
+    derived: dict[str, str | DerivedTable] = Field(
+        {}, description="Formulas by name. One that uses no output can be a placeholder."
+    )
+    fit: list[FitTable] | FitTable | None = _key("In place of minimize: each measured series to be matched.")
     simulator: SimulatorTable = Field(description="How to run a trial.")
     outputs: dict[str, OutputTable] = Field(
         {}, description="Where each output is read. Default: the last line of stdout."

@@ -1,11 +1,9 @@
-"""[variables] and [derived] as the entries of a space."""
+"""[variables] as the entries of a space."""
 
 import math
 import re
 from typing import Any
 
-from asyncglob.problem.expression import Expression
-from asyncglob.problem.space import Derived
 from asyncglob.problem.variables import Choice, Integer, Real, Variable
 from asyncglob.study.source import Source
 from asyncglob.study.tables import StudyFile, VariableTable
@@ -23,20 +21,21 @@ def space_entries(tables: StudyFile, source: Source) -> dict[str, Any]:
         with source.blame("variables", name):
             _check_name(name)
             entries[name] = _entry(entry)
-    for name, text in tables.derived.items():
-        with source.blame("derived", name):
-            _check_name(name)
-            if name in entries:
-                raise SetupError("a variable has this name already")
-            expression = Expression(text)
-            if later := [each for each in expression.unknown(entries) if each in tables.derived]:
-                raise SetupError(f"{later[0]!r} must be defined above the values that use it")
-            expression.require(entries)
-            entries[name] = Derived(text)
+    for table, names in (("data", tables.data), ("derived", tables.derived)):
+        for name in names:
+            with source.blame(table, name):
+                _check_name(name)
     for name in tables.outputs:
         with source.blame("outputs", name):
-            if name in entries:
-                raise SetupError("a variable has this name already, and would hide the output in expressions")
+            for kind, names in (
+                ("a variable", entries),
+                ("an entry of the data", tables.data),
+                ("a derived value", tables.derived),
+            ):
+                if name in names:
+                    raise SetupError(
+                        f"{kind} has this name already, and would hide the output in expressions"
+                    )
     return entries
 
 
@@ -59,9 +58,9 @@ def _entry(entry: Any) -> Any:
 
 def _variable(table: VariableTable) -> Variable:
     if table.choices is not None:
-        if others := [key for key in table.given() if key != "choices"]:
+        if others := [key for key in table.given() if key not in ("choices", "count", "unit")]:
             raise SetupError(f"choices stands alone; remove {', '.join(others)}")
-        return Choice(table.choices)
+        return Choice(table.choices, **table.given("count", "unit"))
     if table.low is None or table.high is None:
         raise SetupError("give both low and high, or choices")
-    return (Integer if table.integer else Real)(table.low, table.high, **table.given("log", "step"))
+    return (Integer if table.integer else Real)(**table.given("low", "high", "log", "step", "count", "unit"))

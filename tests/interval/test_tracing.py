@@ -14,6 +14,7 @@ from asyncglob import Integer, SetupError
 from asyncglob.interval import Interval, minimize, tape
 from asyncglob.kernels.compiling import watch_compiler
 from asyncglob.problem import expression
+from asyncglob.problem.formulas.operations import FUNCTIONS
 from tests.interval.reference import quick
 
 SQUARE = [(-2, 3), (-2, 3)]
@@ -87,7 +88,10 @@ def test_a_name_outside_ascii_does_not_shift_the_numbers():
     assert minimize("θ + 0.25", {"θ": (1, 2)}).lower == 1.25
 
 
-@pytest.mark.parametrize("name", expression.FUNCTIONS)
+ON_ARRAYS = {"sum", "mean", "rms", "std", "len", "cumsum", "diff", "interp", "trapezoid"}
+
+
+@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - ON_ARRAYS))
 def test_every_function_of_expressions_means_the_same_here(name):
     text = f"{name}(x0, 1.5)" if name in ("atan2", "hypot", "min", "max", "pow") else f"{name}(x0)"
     result = minimize(text, [(0.75, 0.75)])

@@ -6,8 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asyncglob import SetupError
-from asyncglob.problem.comparisons import read_comparison
 from asyncglob.problem.expression import Expression, UndefinedError
+from asyncglob.problem.problem import Problem
+
+
+def amounts_of(text, **outputs):
+    problem = Problem({"w": (0, 1)}, "w", constraints=text)
+    return problem.assess(problem.space.key({"w": 0.5}), outputs)
 
 
 def test_arithmetic_functions_and_constants():
@@ -20,7 +25,7 @@ def test_arithmetic_functions_and_constants():
     ("text", "words"),
     [
         ("__import__('os')", "no function"),
-        ("a.real", "only arithmetic"),
+        ("a.__class__", "only arithmetic"),
         ("[1] * 9", "only arithmetic"),
         ("a ^ 2", r"power as \*\*"),
         ("1,5 * a", "decimals with a point"),
@@ -47,8 +52,7 @@ def test_an_undefined_value_is_one_kind_of_error(text):
 @given(st.lists(st.sampled_from([*"a19.+-*/%()<>=,'[] ", "**", "abs(", "round(", " or ", "+-"]), max_size=12))
 def test_any_text_is_refused_or_gives_numbers(words):
     with contextlib.suppress(SetupError, UndefinedError):
-        _, amounts = read_comparison("".join(words) + " <= 1")
-        assert all(isinstance(amount({"a": 2}), float) for amount in amounts)
+        assert all(isinstance(each, float) for each in amounts_of("".join(words) + " <= 1", a=2).constraints)
 
 
 @pytest.mark.parametrize(
@@ -63,10 +67,9 @@ def test_any_text_is_refused_or_gives_numbers(words):
     ],
 )
 def test_a_comparison_gives_smooth_amounts(text, amounts):
-    assert [amount({"a": 2}) for amount in read_comparison(text)[1]] == amounts
+    assert list(amounts_of(text, a=2).constraints) == amounts
 
 
 def test_a_strict_comparison_excludes_its_limit():
-    (amount,) = read_comparison("n < 5")[1]
-    assert amount({"n": 4}) < 0 < amount({"n": 5}) < 1e-9
-    assert math.isinf(amount({"n": math.inf}))
+    assert amounts_of("n < 5", n=4).constraints[0] < 0 < amounts_of("n < 5", n=5).constraints[0] < 1e-9
+    assert "no finite value" in amounts_of("n < 5", n=math.inf).error

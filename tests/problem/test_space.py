@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asyncglob import Choice, Integer, Real, SetupError
-from asyncglob.problem.space import Derived, Space
+from asyncglob.problem.space import Space
 
 ENTRIES = {
     "plain": (-1e-9, 3e9),
@@ -19,13 +19,12 @@ ENTRIES = {
     "metal": Choice(["steel", True, 3]),
     "fixed": (2, 2),
     "load": 500,
-    "twice": Derived("2 * count + load"),
 }
 
 
 @given(st.lists(st.floats(0, 1), min_size=7, max_size=7))
 def test_any_point_gives_allowed_values_that_survive_storage(coordinates):
-    space = Space(ENTRIES)
+    space = Space(ENTRIES, derived={"twice": "2 * count + load"})
     key = space.decode(np.array(coordinates))
     params = space.params(key)
     assert -1e-9 <= params["plain"] <= 3e9
@@ -67,7 +66,7 @@ def test_a_catalogue_is_ordered_and_labels_are_not():
         (lambda: Space([(0, None)]), "high must be a finite number"),
         (lambda: Space({"a": [1, 2, 3]}), "Choice"),
         (lambda: Space([(0, 1)] * 1001), "the limit is 1000"),
-        (lambda: Space({"a": (0, 1), "d": Derived("aa + 1")}), "Did you mean 'a'"),
+        (lambda: Space({"a": (0, 1)}, derived={"a": "1"}), "has this name already"),
         (lambda: Real(0, 1, log=True), "low above 0"),
         (lambda: Real(0, 1, step=0), "step must be above 0"),
         (lambda: Integer(0.5, 3), "whole number"),

@@ -34,7 +34,7 @@ def test_the_study_has_every_option_of_each_adapter(key, adapter):
 
 
 def test_the_study_has_every_key_of_a_reader_and_every_format():
-    assert set(OutputTable.model_fields) == set(inspect.signature(Reader).parameters) - {"name"}
+    assert set(OutputTable.model_fields) == {*inspect.signature(Reader).parameters, "unit"} - {"name"}
     assert all(SimulatorTable(format=name).format == name for name in FORMATS)
 
 

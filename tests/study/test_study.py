@@ -6,7 +6,7 @@ import pytest
 
 import asyncglob
 from asyncglob import Choice, Integer, Real, SetupError
-from asyncglob.problem.space import MAX_VARIABLES
+from asyncglob.problem.variables import MAX_VARIABLES
 from asyncglob.study.document import Document
 from asyncglob.study.study import MAX_BYTES, Study, load_study
 from asyncglob.study.tables import OutputTable, RunTable, SimulatorTable, StudyFile, VariableTable
@@ -80,7 +80,7 @@ MISTAKES = [
     ("[variables]", "[Variables]", "line 4: Variables: there is no such key. Did you mean 'variables'?"),
     ("log = true", "Log = true", "line 5: variables.c1.Log: there is no such key. Did you mean 'log'?"),
     ("low = 0.1", "min = 0.1", "line 5: variables.c1.min: there is no such key. Did you mean 'low'?"),
-    ("low = 0.1", 'low = "0,1"', 'line 5: variables.c1.low: must be a number, not "0,1"'),
+    ("low = 0.1", 'low = "0,1"', 'line 5: variables.c1.low: must be a number or a list in [ ], not "0,1"'),
     ("low = 0.1", "low = 0", "line 5: variables.c1: a log scale needs low above 0"),
     ("low = 0.1, ", "", "line 5: variables.c1: give both low and high"),
     ("[0.1, 4]", "[4, 0.1]", "line 6: variables.c2: low (4) is above high (0.1)"),

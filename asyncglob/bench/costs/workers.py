@@ -10,7 +10,7 @@ from asyncglob.api import minimize, optimize
 from asyncglob.bench.costs.ratio import Row, in_fresh_process
 from asyncglob.bench.table import duration
 from asyncglob.problem.result import Result
-from asyncglob.problem.space import Derived, Space
+from asyncglob.problem.space import Space
 from asyncglob_adapters.command import Command
 
 TICK = 0.001
@@ -40,16 +40,14 @@ def busy_share(spans: Sequence[tuple[float, float, float]], workers: int) -> flo
 
 
 def real_run(method: str, workers: int, trials: int, shortest: float) -> tuple[float, float]:
-    space = {
-        "x": (-4, 5),
-        "y": (-5, 4),
-        "z": (-3, 6),
-        "height": Derived("x*x + y*y + z*z - 10 * (cos(6*x) + cos(6*y) + cos(6*z))"),
+    space = {"x": (-4, 5), "y": (-5, 4), "z": (-3, 6)}
+    derived = {
+        "height": "x*x + y*y + z*z - 10 * (cos(6*x) + cos(6*y) + cos(6*z))",
         # As good as random, and so independent of where the method looks.
-        "pause": Derived(f"{shortest} * (1 + 3 * ((98765.4321 * (x + 1.7 * y + 2.9 * z)) % 1))"),
+        "pause": f"{shortest} * (1 + 3 * ((98765.4321 * (x + 1.7 * y + 2.9 * z)) % 1))",
     }
     sleeper = Command(["sh", "-c", 'sleep "$1"; echo "$2"', "sh", "{{pause}}", "{{height}}"])
-    derive = Space(space).derive
+    derive = Space(space, derived=derived).derive
     longest = 0.0
 
     async def watch() -> None:
@@ -64,7 +62,13 @@ def real_run(method: str, workers: int, trials: int, shortest: float) -> tuple[f
             tasks.start_soon(watch)
             await anyio.sleep(TICK)
             result = await optimize(
-                sleeper, space, method=method, max_trials=trials, workers=workers, journal=folder
+                sleeper,
+                space,
+                derived=derived,
+                method=method,
+                max_trials=trials,
+                workers=workers,
+                journal=folder,
             )
             await anyio.sleep(2 * TICK)  # lets the watch see a stall at the very end
             tasks.cancel_scope.cancel()

@@ -8,7 +8,8 @@ from asyncglob.engine.journal.records import FORMAT, Record
 from asyncglob.engine.settings import Settings
 from asyncglob.engine.stops import Stop
 from asyncglob.problem.outputs import Answer
-from asyncglob.problem.problem import Assessment, Brief
+from asyncglob.problem.problem import Assessment
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.trial import Trial
 from asyncglob.search.catalogue import describe
 from asyncglob.search.state import Pending
@@ -16,7 +17,11 @@ from asyncglob_adapters.provenance import Provenance
 
 
 def call(
-    run_id: str, brief: Brief, settings: Settings, fingerprint: Mapping[str, str], provenance: Provenance
+    run_id: str,
+    problem: ProblemRecord,
+    settings: Settings,
+    fingerprint: Mapping[str, str],
+    provenance: Provenance,
 ) -> Record:
     return {
         "type": "call",
@@ -24,10 +29,7 @@ def call(
         "asyncglob": asyncglob.__version__,
         "run_id": run_id,
         "time": time.time(),
-        "space": brief.space.describe(),
-        "goal": brief.goal,
-        "maximize": brief.maximize,
-        "constraints": brief.constraints,
+        **problem.describe(),
         "simulator": dict(fingerprint),
         "provenance": provenance,
         "method": describe(settings.method),
@@ -42,7 +44,7 @@ def start(pending: Pending) -> Record:
     return {
         "type": "start",
         "number": trial.number,
-        "params": trial.params,
+        "params": trial._plain_params,
         "origin": pending.origin,
         "attempt": pending.attempt,
         "started": trial.started,
@@ -57,7 +59,7 @@ def end(
         "number": trial.number,
         "status": "ok" if assessment.error is None else "failed",
         "value": assessment.value,
-        "params": trial.params,
+        "params": trial._plain_params,
         "outputs": answer,
     }
     optional = {

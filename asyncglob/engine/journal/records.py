@@ -7,6 +7,7 @@ import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json
 
 Record = dict[str, Any]
@@ -16,7 +17,7 @@ OPENING = b'{"type":"'
 _SEAL = re.compile(rb',"crc":"([0-9a-f]{8})"\}')
 _SEAL_LENGTH = len(b',"crc":"00000000"}')
 _NOT_FINITE = "$float"
-_dump = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+_dump = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=np.ndarray.tolist).encode
 
 
 def encode(record: Record) -> bytes:
@@ -32,6 +33,8 @@ def encode(record: Record) -> bytes:
 def _spell_out(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return {_NOT_FINITE: str(value)}
+    if isinstance(value, np.ndarray):
+        return _spell_out(value.tolist())
     if isinstance(value, dict):
         return {name: _spell_out(item) for name, item in value.items()}
     return [_spell_out(item) for item in value] if isinstance(value, list | tuple) else value

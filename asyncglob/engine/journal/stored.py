@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from asyncglob.engine.journal.owner import Owner, find_owner
 from asyncglob.engine.journal.records import FORMAT, OPENING, Record, scan
-from asyncglob.problem.problem import Assessment, Brief
+from asyncglob.problem.problem import Assessment
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.result import Result
 from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
@@ -148,17 +149,13 @@ def read_run(path: str | os.PathLike[str]) -> StoredRun:
 
 def stored_result(history: History, reason: str, detail: str) -> Result:
     """The trials as the latest call judged them."""
-    call = history.calls[-1]
-    space = Space.from_description(call["space"])
-    brief = Brief(
-        space, call["goal"], call["maximize"], tuple((label, size) for label, size in call["constraints"])
-    )
+    record = ProblemRecord.from_description(history.calls[-1])
     trials = [
-        _trial(each, history.verdicts[each.number], space)
+        _trial(each, history.verdicts[each.number], record.space)
         for each in history.in_order()
         if not each.in_flight
     ]
-    result = Result(brief, trials, reason, f"{detail} {history.damage}".strip())
+    result = Result(record, trials, reason, f"{detail} {history.damage}".strip())
     result._capacity = history.capacity
     return result
 

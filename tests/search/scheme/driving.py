@@ -4,13 +4,17 @@ import math
 
 import numpy as np
 
-from asyncglob.problem.space import Space
+from asyncglob.problem.composition import Composition
+from asyncglob.problem.problem import Problem
 from asyncglob.search.catalogue import resolve
 from asyncglob.search.method import Outcome, Setting
 
 
 def build(method, dimension, constraints=0):
-    setting = Setting(Space([(0, 1)] * dimension), 0, None, constraints, 0, lambda _: np.empty(0), 1.0)
+    problem = Problem([(0, 1)] * dimension)
+    setting = Setting(
+        problem.space, 0, None, constraints, 0, lambda _: np.empty(0), 1.0, Composition(problem)
+    )
     return resolve(method)._build(setting)
 
 
