@@ -2,20 +2,28 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
+from asyncglob.bench.measures import MEAN_TRIALS, Measure
+from asyncglob.bench.statement import NUMBERS, Statement
 from asyncglob.problem.space import FloatArray
 
-FEASIBLE = 1e-6
-"""A constraint counts as met up to this value."""
+
+class Record(NamedTuple):
+    """All that a solver did on a problem."""
+
+    trials: Sequence[tuple[FloatArray, Any]]
+    """Each point with the function's answer, in the order of finishing."""
+    returned: tuple[FloatArray, float] | None
+    """The design that the solver put forward, and the value that it gave for it. None if it did not say."""
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
     function: Callable[[FloatArray], Any]
-    """Gives a float, NaN for a failure; with constraints, a tuple (f, g1, g2, ...), met where g <= 0."""
+    """Gives what `statement` reads: unless that is set, a float, or with constraints a tuple."""
     bounds: Sequence[tuple[float, float]]
     minimum: float
     solves: Callable[[FloatArray, float], bool]
@@ -28,10 +36,24 @@ class Case:
     """The first so many variables are whole numbers."""
     repeat: bool = False
     """An earlier case is the same problem, so a solver that needs a start point gets a random one."""
+    equalities: int = 0
+    """The last so many of the constraints are met at 0, and the others at 0 or below."""
+    statement: Statement = NUMBERS
+    appraise: Callable[[Record], dict[str, float]] | None = None
+    """Gives the attempt's `figures`, for a suite with a measure of its own."""
 
     @property
     def dimension(self) -> int:
         return len(self.bounds)
+
+    def as_numbers(self) -> "Case":
+        """The same problem, with the goal's formula hidden inside the function."""
+
+        def function(x: FloatArray) -> Any:
+            numbers = self.statement.numbers(self, self.function(x))
+            return numbers if self.constraints else numbers[0]
+
+        return replace(self, function=function, statement=NUMBERS)
 
 
 @dataclass(frozen=True)
@@ -39,10 +61,16 @@ class Suite:
     name: str
     cases: Sequence[Case]
     cap: int | None
-    scored: bool = False
-    """It is judged by the share of COCO's targets reached, and not by trials."""
+    measure: Measure = MEAN_TRIALS
     source: str = ""
     """Where the instances came from, and the rule for "solved": all else on which a result depends."""
+    cap_per_variable: int | None = None
+    """It lowers `cap` for the problems with few variables."""
+
+    def cap_of(self, case: Case) -> int | None:
+        if self.cap is None or self.cap_per_variable is None:
+            return self.cap
+        return min(self.cap, self.cap_per_variable * case.dimension)
 
 
 def within_distance(minimizer: Sequence[float], distance: float) -> Callable[[FloatArray, float], bool]:

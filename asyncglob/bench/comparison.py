@@ -37,11 +37,12 @@ class Entry:
         return len(self.attempts) == len(self.suite.cases)
 
     def summary(self) -> Summary:
-        return summarise(self.attempts, self.suite.cap)
+        return summarise(self.attempts, list(map(self.suite.cap_of, self.suite.cases)))
 
     def key(self, case: Case) -> Key:
         suite, solver = self.suite, self.solver
-        return Key(suite.name, suite.source, case.name, suite.cap, solver.name, solver.build, self.workers)
+        cap = suite.cap_of(case)
+        return Key(suite.name, suite.source, case.name, cap, solver.name, solver.build, self.workers)
 
 
 def plan(suites: Sequence[Suite], solvers: Sequence[Solver], workers: Sequence[int] = ()) -> list[Entry]:
@@ -49,7 +50,7 @@ def plan(suites: Sequence[Suite], solvers: Sequence[Solver], workers: Sequence[i
     entries = []
     for suite in suites:
         for solver in solvers:
-            excuse = solver.refusal(suite.cases[0], suite.cap)
+            excuse = _refusal(solver, suite)
             counts = sorted({1, *workers}) if solver.parallel and not excuse else [1]
             entries += [Entry(suite, solver, count, excuse) for count in counts]
     for solver in solvers:
@@ -57,6 +58,12 @@ def plan(suites: Sequence[Suite], solvers: Sequence[Solver], workers: Sequence[i
         if isinstance(solver, OwnSolver) and all(entry.excuse for entry in own):
             raise SetupError(f"{solver.name} cannot run on {own[0].suite.name}: {own[0].excuse}")
     return entries
+
+
+def _refusal(solver: Solver, suite: Suite) -> str | None:
+    """A solver runs on all of a suite or on none. One problem of each shape is put to it."""
+    shapes = {(case.dimension, case.constraints, case.equalities): case for case in suite.cases}
+    return next(filter(None, (solver.refusal(case, suite.cap_of(case)) for case in shapes.values())), None)
 
 
 def carry_out(entries: Sequence[Entry], results: Results) -> Iterator[Entry]:
@@ -68,7 +75,7 @@ def carry_out(entries: Sequence[Entry], results: Results) -> Iterator[Entry]:
             key = entry.key(case)
             if key not in results.attempts:
                 try:
-                    attempt = timed_attempt(entry.solver, case, entry.suite.cap, entry.workers, warm)
+                    attempt = timed_attempt(entry.solver, case, key.cap, entry.workers, warm)
                 except Exception as error:
                     if isinstance(entry.solver, OwnSolver):
                         raise

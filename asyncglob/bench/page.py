@@ -7,6 +7,7 @@ from typing import Any
 
 from asyncglob.bench import curves
 from asyncglob.bench.comparison import Entry
+from asyncglob.bench.measures import TARGETS_REACHED
 from asyncglob.bench.tables import by_suite, overview, suite_table
 from asyncglob_base.errors import SetupError
 
@@ -56,7 +57,7 @@ def _figure(entries: Sequence[Entry], lines: dict[str, Any]) -> dict[str, Any] |
     done = [entry for entry in entries if entry.complete]
     if not done:
         return None
-    scored = done[0].suite.scored
+    scored = done[0].suite.measure is TARGETS_REACHED
     end = max(entry.summary().worst for entry in done)
     traces = []
     for entry in done:

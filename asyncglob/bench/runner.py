@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 
 from asyncglob.bench.case import Case
-from asyncglob.bench.tally import Attempt, Tally
+from asyncglob.bench.tally import LONGEST, SHORTEST, Attempt, Tally
 from asyncglob.problem.trial import Trial
-from asyncglob.problem.variables import Integer
 from asyncglob.search.catalogue import MethodLike
 from asyncglob.search.search import Search
 
-SIGMA = 0.5
-
 
 def trial_times(seed: int) -> Iterator[float]:
-    """Log-normal, with mean 1."""
     rng = np.random.default_rng((seed, *b"clock"))
     while True:
-        yield from rng.lognormal(-(SIGMA**2) / 2, SIGMA, 256).tolist()
+        yield from rng.uniform(SHORTEST, LONGEST, 256).tolist()
 
 
 def run_method(method: MethodLike, case: Case, cap: int | None, workers: int = 1) -> Attempt:
@@ -40,16 +36,7 @@ def run_method(method: MethodLike, case: Case, cap: int | None, workers: int = 1
 
 
 def make_search(method: MethodLike, case: Case, cap: int | None, seed: int, x0: Any = None) -> Search:
-    space = [Integer(*pair) if axis < case.integers else pair for axis, pair in enumerate(case.bounds)]
-    return Search(
-        space,
-        method=method,
-        max_trials=cap,
-        goal="f" if case.constraints else None,
-        constraints=[f"{name} <= 0" for name in _outputs(case)[1:]],
-        x0=x0,
-        seed=seed,
-    )
+    return Search(method=method, max_trials=cap, x0=x0, seed=seed, **case.statement.arguments(case))
 
 
 def random_point(case: Case, rng: np.random.Generator) -> list[float]:
@@ -59,14 +46,9 @@ def random_point(case: Case, rng: np.random.Generator) -> list[float]:
     ]
 
 
-def _outputs(case: Case) -> list[str]:
-    return ["f", *(f"g{number + 1}" for number in range(case.constraints))]
-
-
 def _drive(search: Search, tally: Tally, workers: int, times: Iterator[float]) -> float:
     """Refill each worker the moment it is free, as the engine does. Returns the time that passed."""
-    names = _outputs(tally.case)
-    constrained = tally.case.constraints > 0
+    case = tally.case
     running: list[tuple[float, int, Trial]] = []
     clock = 0.0
     while not tally.over:
@@ -75,9 +57,11 @@ def _drive(search: Search, tally: Tally, workers: int, times: Iterator[float]) -
         if not running:
             break
         clock, _, trial = heapq.heappop(running)
-        answer = tally.evaluate(trial.x)
-        if math.isfinite(answer[0] if constrained else answer):
-            search.tell(trial, dict(zip(names, answer, strict=True)) if constrained else answer)
+        answer, numbers = tally.evaluate(trial.x)
+        if math.isfinite(numbers[0]):
+            search.tell(trial, case.statement.outputs(case, answer))
         else:
             search.fail(trial, "the function has no value here")
+    if case.appraise and (result := search.result()).best and result.fun is not None:
+        tally.returned = (result.best.x, result.fun)
     return clock

@@ -35,12 +35,12 @@ def select(
 
 def _with_cap(suite: Suite, text: str) -> Suite:
     if text.strip().lower() == "none":
-        if suite.scored:
+        if suite.measure.at_cap:
             raise SetupError(f"{suite.name} is scored at its cap, so --cap must be a number")
         return replace(suite, cap=None)
     if not re.fullmatch(r"\s*[0-9]{1,9}\s*", text) or not 1 <= int(text) <= MAX_CAP:
         raise SetupError(f"--cap must be a whole number from 1 to {MAX_CAP}, or none; not {text!r}")
-    return replace(suite, cap=int(text))
+    return replace(suite, cap=int(text), cap_per_variable=None)
 
 
 def _with_problems(suite: Suite, text: str) -> Suite:

@@ -74,7 +74,7 @@ def find_solvers(texts: Iterable[str]) -> list[Solver]:
 def source_digest(folder: str, package: Path = Path(asyncglob.__file__).parent) -> str:
     """Of a method's folder and the folders it draws on, so that an edited method's results are not reused."""
     digest = hashlib.sha256()
-    folders = [f"search/{folder}"]
+    folders = [f"search/{folder}", "problem"]
     for each in folders:
         for path in sorted((package / each).rglob("*.py")):
             text = path.read_text(encoding="utf-8")

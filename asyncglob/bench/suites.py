@@ -1,15 +1,48 @@
 """The suites by name."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from asyncglob.bench.case import Suite, solver_seed
-from asyncglob.bench.problems import coco, constrained, dixon_szego, gkls, grishagin, morse
+from asyncglob.bench.case import Case, Suite, solver_seed
+from asyncglob.bench.measures import GEOMETRIC_TRIALS, TARGETS_REACHED
+from asyncglob.bench.problems import (
+    chebyshev,
+    coco,
+    constrained,
+    dixon_szego,
+    g_problems,
+    gkls,
+    grishagin,
+    ladders,
+    morse,
+    nist,
+    ode_fits,
+)
 from asyncglob.bench.problems.instances import Instances, digest
 from asyncglob_base.errors import SetupError
 
 GENERATED = 100
+
+
+def _by_geometric_mean(make_cases: Callable[[int], list[Case]], name: str, seed: int) -> Suite:
+    """For problems of many sizes, among which a plain mean would hear only the largest."""
+    return Suite(name, make_cases(seed), 1000, GEOMETRIC_TRIALS, cap_per_variable=100)
+
+
+LOADERS: dict[str, Callable[[str, int], Suite]] = {
+    "nist": partial(_by_geometric_mean, nist.make_cases),
+    "nist-sum": partial(_by_geometric_mean, lambda seed: list(map(Case.as_numbers, nist.make_cases(seed)))),
+    "ode-fits": partial(_by_geometric_mean, ode_fits.make_cases),
+    "lowpass": partial(_by_geometric_mean, ladders.example_cases),
+    "masks": partial(_by_geometric_mean, ladders.generated_cases),
+    "chebyshev": partial(_by_geometric_mean, chebyshev.make_cases),
+    **{name: partial(_by_geometric_mean, partial(g_problems.make_cases, name)) for name in g_problems.SETS},
+}
+"""From a name and a seed to the suite. A new suite is a module in `problems` and a line here."""
 
 GROUPS = {
     "standard": [
@@ -17,6 +50,9 @@ GROUPS = {
         "gkls-4-simple", "bbob-2", "bbob-5", "bbob-10",
     ],
     "constrained": list(constrained.DESIGNS),
+    "g": list(g_problems.SETS),
+    "calibration": ["nist", "ode-fits"],
+    "worst-cases": ["lowpass", "masks", "chebyshev"],
     "morse": [f"morse-{atoms}" for atoms in morse.LOWEST if atoms >= 5],
     "morse-plain": [f"morse-plain-{atoms}" for atoms in (2, 3, 4)],
 }  # fmt: skip
@@ -31,6 +67,7 @@ SUITES = [
     *GROUPS["constrained"],
     *GROUPS["morse"],
     *GROUPS["morse-plain"],
+    *LOADERS,
 ]
 
 
@@ -40,13 +77,17 @@ def load_suite(
     """Another `seed` gives other functions, boxes, COCO instances (2 seed + 1 and + 2) and solver seeds."""
     family, _, size = name.rpartition("-")
     source = f"seed {seed}"
+    if name in LOADERS:
+        return replace(LOADERS[name](name, seed), source=source)
     if name == "grishagin" or name.startswith("gkls-"):
         return _drawn(name, seed, instances or {}, per_coordinate)
     if name.startswith("dixon-szego"):
         return Suite(name, dixon_szego.make_cases(seed, size == "failing"), dixon_szego.CAP, source=source)
     if name.startswith("bbob"):
         cases = coco.make_cases(int(size), (2 * seed + 1, 2 * seed + 2), family == "bbob-mixint")
-        return Suite(name, cases, coco.TRIALS_PER_VARIABLE * int(size), scored=True, source=source)
+        return Suite(
+            name, cases, coco.TRIALS_PER_VARIABLE * int(size), measure=TARGETS_REACHED, source=source
+        )
     if name.startswith("morse"):
         relaxed = family == "morse"
         cap = morse.RELAXED_CAP if relaxed else morse.PLAIN_CAP

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, geometric_mean
 
 from asyncglob.bench.problems.coco import share_of_targets
-from asyncglob.bench.tally import Attempt
+from asyncglob.bench.tally import SHORTEST, Attempt
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Summary:
     solved: int
     mean: float
     """Trials. An unsolved problem counts at the cap."""
+    geometric_mean: float
     worst: int
     score: float
     """The share of COCO's targets reached."""
@@ -23,20 +24,30 @@ class Summary:
     cpu_per_trial: float
     clock: float
     """Mean simulated time."""
+    geometric_clock: float
+    figures: dict[str, list[float]]
+    """Each of the attempts' own figures, over the problems."""
 
 
-def summarise(attempts: Sequence[Attempt], cap: int | None) -> Summary:
-    charged = [each.trials if each.solved or cap is None else cap for each in attempts]
+def summarise(attempts: Sequence[Attempt], cap: int | Sequence[int | None] | None) -> Summary:
+    """`cap` is that of every attempt, or of each."""
+    caps = cap if isinstance(cap, Sequence) else [cap] * len(attempts)
+    charged = [
+        each.trials if each.solved or own is None else own for each, own in zip(attempts, caps, strict=False)
+    ]
     spent = max(sum(each.trials for each in attempts), 1)
     return Summary(
         problems=len(attempts),
         solved=sum(each.solved for each in attempts),
         mean=fmean(charged),
+        geometric_mean=geometric_mean(max(trials, 1) for trials in charged),
         worst=max(charged),
         score=fmean(share_of_targets(each.gap) for each in attempts),
         failed=sum(each.failed for each in attempts) / spent,
         cpu_per_trial=sum(each.cpu for each in attempts) / spent,
         clock=fmean(each.clock for each in attempts),
+        geometric_clock=geometric_mean(max(each.clock, SHORTEST) for each in attempts),
+        figures={name: [each.figures[name] for each in attempts] for name in attempts[0].figures},
     )
 
 

@@ -1,6 +1,7 @@
 """A comparison's figures, laid out."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from asyncglob.bench.comparison import Entry
 from asyncglob.bench.summary import Summary, break_even
@@ -18,20 +19,19 @@ def suite_table(entries: Sequence[Entry]) -> Table:
     alone = {entry.solver.name: summary for entry, summary in done if entry.workers == 1}
 
     columns: dict[str, Callable[[Entry, Summary], str]] = {"solver": lambda entry, _: entry.label}
-    if suite.scored:
-        columns["targets reached"] = lambda _, summary: f"{summary.score:.3f}"
-    else:
-        columns["mean trials"] = lambda _, summary: f"{summary.mean:,.1f}"
-        columns["worst"] = lambda _, summary: f"{summary.worst:,}"
+    for heading, cell in suite.measure.columns.items():
+        columns[heading] = partial(_of_summary, cell)
     columns["solved"] = lambda _, summary: str(summary.solved)
     if any(summary.failed for _, summary in done):
         columns["trials failed"] = lambda _, summary: f"{summary.failed:.1%}"
     columns["solver time a trial"] = lambda _, summary: duration(summary.cpu_per_trial)
     if len(alone) < len(done):
+        if not suite.measure.at_cap:
+            columns["time to solve"] = lambda _, summary: three_digits(summary.geometric_clock)
         columns["speed-up"] = lambda entry, summary: (
             three_digits(alone[entry.solver.name].clock / summary.clock) if entry.workers > 1 else ""
         )
-    if len(alone) > 1 and not suite.scored:
+    if len(alone) > 1 and not suite.measure.at_cap:
         first, reference = next(iter(alone.items()))
         columns["the first is quicker"] = lambda entry, summary: (
             verdict(reference, summary) if entry.workers == 1 and entry.solver.name != first else ""
@@ -39,6 +39,8 @@ def suite_table(entries: Sequence[Entry]) -> Table:
 
     count = f"{len(suite.cases)} problem{'s' * (len(suite.cases) > 1)}"
     cap = "no cap" if suite.cap is None else f"cap {suite.cap:,}"
+    if suite.cap and suite.cap_per_variable:
+        cap = f"cap {suite.cap_per_variable} a variable, {suite.cap:,} at most"
     notes = (
         f"- {entry.label}: {entry.excuse or f'stopped after {len(entry.attempts)} of {count}'}"
         for entry in entries
@@ -46,6 +48,10 @@ def suite_table(entries: Sequence[Entry]) -> Table:
     )
     rows = [[cell(entry, summary) for cell in columns.values()] for entry, summary in done]
     return Table(f"{suite.name}: {count} ({suite.source}), {cap}", list(columns), rows, "\n".join(notes))
+
+
+def _of_summary(cell: Callable[[Summary], str], _: Entry, summary: Summary) -> str:
+    return cell(summary)
 
 
 def verdict(first: Summary, other: Summary) -> str:
@@ -64,16 +70,12 @@ def overview(entries: Sequence[Entry]) -> Table:
     cells: dict[str, dict[str, str]] = {}
     for entry in entries:
         if entry.complete:
-            cells.setdefault(entry.label, {})[entry.suite.name] = _headline(entry)
+            cells.setdefault(entry.label, {})[entry.suite.name] = entry.suite.measure.headline(
+                entry.summary()
+            )
     rows = [[label, *(row.get(suite, "") for suite in suites)] for label, row in cells.items()]
-    note = "Mean trials, with the number solved in brackets where it is not all; lower is better."
-    if any(entry.suite.scored for entry in entries):
-        note += " For BBOB, the share of targets reached; higher is better."
+    meanings: dict[str, list[str]] = {}
+    for group in by_suite(entries):
+        meanings.setdefault(group[0].suite.measure.meaning, []).append(group[0].suite.name)
+    note = " ".join(f"For {', '.join(names)}: {meaning}." for meaning, names in meanings.items())
     return Table("All suites", ["solver", *suites], rows, note)
-
-
-def _headline(entry: Entry) -> str:
-    summary = entry.summary()
-    if entry.suite.scored:
-        return f"{summary.score:.3f}"
-    return f"{summary.mean:,.0f}" + (f" ({summary.solved})" if summary.solved < summary.problems else "")

@@ -2,11 +2,16 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from asyncglob.bench.case import FEASIBLE, Case
+from asyncglob.bench.case import Case, Record
+from asyncglob.bench.statement import EQUAL, FEASIBLE
 from asyncglob.problem.space import FloatArray
+
+SHORTEST, LONGEST = 0.5, 2.0
+"""The range of a trial's time on the simulated clock."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +25,11 @@ class Attempt:
     cpu: float
     """The solver's own seconds, without the function's."""
     clock: float
-    """Simulated time, in mean trial times."""
+    """Simulated time."""
     curve: list[tuple[int, float]]
     """Each trial that improved on the best feasible value, with its distance above the minimum."""
+    figures: dict[str, float] = field(default_factory=dict)
+    """From the case's `appraise`."""
 
     @property
     def gap(self) -> float:
@@ -36,6 +43,9 @@ class Tally:
         self.trials = 0
         self.solved = False
         self.over = False
+        self.returned: tuple[FloatArray, float] | None = None
+        """A solver's driver sets it, for `Record`."""
+        self._record: list[tuple[FloatArray, Any]] = []
         self._failed = 0
         self._best = math.inf
         self._curve: list[tuple[int, float]] = []
@@ -46,26 +56,37 @@ class Tally:
     def left(self) -> int | None:
         return None if self.cap is None else self.cap - self.trials
 
-    def evaluate(self, x: FloatArray) -> Any:
+    def evaluate(self, x: FloatArray) -> tuple[Any, Sequence[float]]:
+        """The function's answer, and its value and constraints. The value of a failed trial is NaN."""
         before = time.process_time()
         case = self.case
-        answer = value = case.function(x)
-        feasible = True
-        if case.constraints:
-            value, feasible = answer[0], max(answer[1:]) <= FEASIBLE
+        answer = case.function(x)
+        numbers = case.statement.numbers(case, answer)
+        value = numbers[0]
         self.trials += 1
-        if not math.isfinite(value):
+        if case.appraise:
+            self._record.append((x.copy(), answer))
+        if not all(map(math.isfinite, numbers)):
             self._failed += 1
-        elif feasible:
+            numbers = [math.nan] * len(numbers)
+        elif not case.constraints or _feasible(numbers[1:], case.equalities):
             if value < self._best:
                 self._best = value
                 self._curve.append((self.trials, float(value - case.minimum)))
             self.solved = bool(case.solves(x, value))
         self.over = self.solved or self.trials == self.cap
         self._in_function += time.process_time() - before
-        return answer
+        return answer, numbers
 
     def close(self, clock: float | None = None) -> Attempt:
         cpu = max(time.process_time() - self._started - self._in_function, 0.0)
-        clock = float(self.trials) if clock is None else clock
-        return Attempt(self.solved, self.trials, self._failed, cpu, clock, self._curve)
+        clock = self.trials * (SHORTEST + LONGEST) / 2 if clock is None else clock
+        figures = self.case.appraise(Record(self._record, self.returned)) if self.case.appraise else {}
+        return Attempt(self.solved, self.trials, self._failed, cpu, clock, self._curve, figures)
+
+
+def _feasible(constraints: Sequence[float], equalities: int) -> bool:
+    first = len(constraints) - equalities
+    return all(g <= FEASIBLE for g in constraints[:first]) and all(
+        abs(h) <= EQUAL for h in constraints[first:]
+    )

@@ -68,9 +68,12 @@ def command(
     \b
     Suites:   standard, or grishagin, dixon-szego, gkls-2-simple to gkls-6-simple, bbob-2 to bbob-40
               constrained, or strongin, g06, g08, g24, spring
+              g, or g-inequalities, g-equalities
+              calibration, or nist, ode-fits; nist-sum
+              worst-cases, or lowpass, masks, chebyshev
               morse, morse-plain, dixon-szego-failing, bbob-mixint-5
-    Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, bobyqa, ags, iopt, dlib, cma,
-              lq-cma, optuna, nomad
+    Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
+              ags, iopt, dlib, cma, lq-cma, optuna, nomad
     Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, startup
               busy, resume, http, interval
     """

@@ -30,10 +30,9 @@ def test_the_cap_is_exact(workers):
     assert (attempt.solved, attempt.trials, len(points)) == (False, 150, 150)
 
 
-def test_trial_times_are_log_normal_with_mean_one():
+def test_trial_times_are_uniform_from_a_half_to_two():
     times = np.fromiter(trial_times(3), float, 20_000)
-    assert times.mean() == pytest.approx(1, abs=0.02)
-    assert np.log(times).std() == pytest.approx(0.5, abs=0.02)
+    assert np.quantile(times, [0, 0.25, 0.5, 1]) == pytest.approx([0.5, 0.875, 1.25, 2], abs=0.02)
 
 
 def test_one_worker_takes_the_sum_of_the_times():

@@ -4,7 +4,7 @@ import contextlib
 import importlib
 import importlib.metadata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +14,7 @@ from asyncglob.bench.case import Case
 from asyncglob.bench.peers import solvers
 from asyncglob.bench.peers.oracle import Oracle, Over
 from asyncglob.bench.runner import random_point
+from asyncglob.bench.statement import SQUARES, Curve
 from asyncglob.bench.tally import Attempt, Tally
 
 
@@ -25,8 +26,10 @@ class Peer:
     solve: Callable[[Oracle], None]
     restarts: bool = True
     """False if a second start would repeat the first."""
-    constraints: bool = False
-    integers: bool = False
+    abilities: Collection[str] = ()
+    """Beyond one number in a box: "constraints", "equalities", "integers", or what a `Statement` needs."""
+    only: Curve | None = None
+    """The one kind of problem that it takes."""
     max_dimension: int | None = None
 
     def version(self) -> str | None:
@@ -42,31 +45,37 @@ class Peer:
             return str(getattr(module, "__version__", "unknown"))
 
     def refusal(self, case: Case) -> str | None:
-        if case.constraints and not self.constraints:
-            return "not run with constraints"
-        if case.integers and not self.integers:
-            return "not run with integers"
+        counts = {"constraints": case.constraints, "equalities": case.equalities, "integers": case.integers}
+        for need in [*filter(counts.get, counts), case.statement.needs]:
+            if need and need not in self.abilities:
+                return f"not run with {need}"
+        if self.only and case.statement is not self.only:
+            return f"takes only the goal {self.only.goal}"
         if self.max_dimension and case.dimension > self.max_dimension:
             return f"takes at most {self.max_dimension} variables"
         return None
 
 
+_LIMITS = ["constraints", "equalities"]
+
 PEERS = {
     "direct": Peer("scipy", "scipy", partial(solvers.direct, locally_biased=False), restarts=False),
     "direct-l": Peer("scipy", "scipy", partial(solvers.direct, locally_biased=True), restarts=False),
     "dual-annealing": Peer("scipy", "scipy", solvers.dual_annealing),
-    "cobyqa": Peer("scipy", "scipy", solvers.cobyqa, constraints=True),
+    "cobyqa": Peer("scipy", "scipy", partial(solvers.scipy_local, method="COBYQA"), abilities=_LIMITS),
+    "slsqp": Peer("scipy", "scipy", partial(solvers.scipy_local, method="SLSQP"), abilities=_LIMITS),
+    "least-squares": Peer("scipy", "scipy", solvers.least_squares, only=SQUARES),
     "bobyqa": Peer("nlopt", "nlopt", partial(solvers.nlopt, algorithm="LN_BOBYQA")),
     "ags": Peer(
         "nlopt", "nlopt", partial(solvers.nlopt, algorithm="GN_AGS"),
-        restarts=False, constraints=True, max_dimension=10,
+        restarts=False, abilities=["constraints"], max_dimension=10,
     ),
     "iopt": Peer("iOpt.solver", "iOpt", solvers.iopt, restarts=False),
-    "dlib": Peer("dlib", "dlib-bin", solvers.dlib, integers=True),
-    "cma": Peer("cma", "cma", partial(solvers.cma, surrogate=False), integers=True),
-    "lq-cma": Peer("cma", "cma", partial(solvers.cma, surrogate=True), integers=True),
-    "optuna": Peer("optuna", "optuna", solvers.optuna, constraints=True, integers=True),
-    "nomad": Peer("PyNomad", "PyNomadBBO", solvers.nomad, constraints=True, integers=True),
+    "dlib": Peer("dlib", "dlib-bin", solvers.dlib, abilities=["integers"]),
+    "cma": Peer("cma", "cma", partial(solvers.cma, surrogate=False), abilities=["integers"]),
+    "lq-cma": Peer("cma", "cma", partial(solvers.cma, surrogate=True), abilities=["integers"]),
+    "optuna": Peer("optuna", "optuna", solvers.optuna, abilities=["constraints", "integers"]),
+    "nomad": Peer("PyNomad", "PyNomadBBO", solvers.nomad, abilities=["constraints", "integers"]),
 }  # fmt: skip
 
 

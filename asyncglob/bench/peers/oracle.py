@@ -49,14 +49,17 @@ class Oracle:
                 raise KeyboardInterrupt
 
     def trial(self, x: Any) -> Sequence[float]:
-        """(f, g1, g2, ...), with NaN for a failure."""
+        """(f, g1, g2, ..., h1, h2, ...), with NaN for a failure."""
+        return self.answer(x)[1]
+
+    def answer(self, x: Any) -> tuple[Any, Sequence[float]]:
+        """The function's own answer, and what `trial` gives."""
         if self.tally.over or self.interrupted:
             raise Over
         point = np.minimum(np.maximum(x, self.low), self.high)
         if self.case.integers:
             point[: self.case.integers] = point[: self.case.integers].round()
-        answer = self.tally.evaluate(point)
-        return answer if self.case.constraints else (float(answer),)
+        return self.tally.evaluate(point)
 
     def value(self, x: Any) -> float:
         return self.output(x, 0) if self.case.constraints else self._finite(x)[0]

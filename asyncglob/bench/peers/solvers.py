@@ -32,19 +32,40 @@ def dual_annealing(oracle: Oracle) -> None:
     scipy.optimize.dual_annealing(oracle.value, oracle.case.bounds, maxfun=oracle.budget, rng=oracle.seed)
 
 
-def cobyqa(oracle: Oracle) -> None:
-    places = range(1, 1 + oracle.case.constraints)
-    limits = scipy.optimize.NonlinearConstraint(
-        lambda x: [oracle.output(x, place) for place in places], -np.inf, 0
-    )
+def scipy_local(oracle: Oracle, method: str) -> None:
+    """COBYQA, or SLSQP with slopes by differences."""
+    case = oracle.case
+
+    def limit(places: range, low: float) -> Any:
+        return scipy.optimize.NonlinearConstraint(lambda x: [oracle.output(x, at) for at in places], low, 0)
+
+    first, end = 1 + case.constraints - case.equalities, 1 + case.constraints
+    kinds = ((range(1, first), -np.inf), (range(first, end), 0.0))
     scipy.optimize.minimize(
         oracle.value,
         oracle.start,
-        method="COBYQA",
-        bounds=oracle.case.bounds,
-        constraints=[limits] if places else [],
-        options={"maxfev": oracle.budget},
+        method=method,
+        bounds=case.bounds,
+        constraints=[limit(places, low) for places, low in kinds if places],
+        options={"maxfev": oracle.budget} if method == "COBYQA" else {},
     )
+
+
+def least_squares(oracle: Oracle) -> None:
+    """It steps back from a failed trial by itself, but gives up on one at its start or in a Jacobian."""
+    failed = False
+
+    def residuals(x: FloatArray) -> Any:
+        nonlocal failed
+        answer, (value,) = oracle.answer(x)
+        failed |= math.isnan(value)
+        return np.full_like(answer, np.inf) if math.isnan(value) else answer
+
+    try:
+        scipy.optimize.least_squares(residuals, oracle.start, bounds=(oracle.low, oracle.high))
+    except ValueError:
+        if not failed:
+            raise
 
 
 def nlopt(oracle: Oracle, algorithm: str) -> None:

@@ -10,7 +10,9 @@ from tests.bench.cases import BOUNDS, bowl, watched
 
 # The bench extra leaves these out, so they are tested only where somebody has installed them.
 BESIDE_THE_EXTRA = {"iopt"}
-NAMES = [name for name, peer in PEERS.items() if name not in BESIDE_THE_EXTRA or peer.version()]
+NAMES = [
+    name for name, peer in PEERS.items() if not peer.only and (name not in BESIDE_THE_EXTRA or peer.version())
+]
 
 
 def installed(name):
@@ -39,14 +41,14 @@ def test_it_keeps_to_the_cap_through_failures_and_repeats_itself(name):
     assert np.array_equal(runs[0][1], runs[1][1])
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if PEERS[name].constraints])
+@pytest.mark.parametrize("name", [name for name in NAMES if "constraints" in PEERS[name].abilities])
 def test_it_meets_constraints_at_one_trial_a_point(name):
     case, points = watched(lambda x: (bowl(x), x[0], x[1] - 3), 0.6, 4.0, constraints=2)
     assert run_peer(installed(name), case, 300).solved
     assert len(np.unique(points, axis=0)) == len(points)
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if PEERS[name].integers])
+@pytest.mark.parametrize("name", [name for name in NAMES if "integers" in PEERS[name].abilities])
 def test_it_takes_integers(name):
     case, points = watched(gap=0.05, integers=1)
     assert run_peer(installed(name), case, 300).solved
