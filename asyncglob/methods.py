@@ -14,10 +14,12 @@ from asyncglob.search.classical.options import (
     Spiral,
 )
 from asyncglob.search.diagonal.options import Diagonal
+from asyncglob.search.discrete.options import Boltzmann, Gomory, Hopfield
 from asyncglob.search.homogeneous.options import Homogeneous
 from asyncglob.search.scheme.options import Adaptive, Evolvent, Nested
 
 __all__ = [
-    "Adaptive", "Annealing", "Auto", "Coordinate", "Diagonal", "Evolvent", "Genetic", "Gradient",
-    "Homogeneous", "HookeJeeves", "KieferWolfowitz", "NelderMead", "Nested", "Newton", "Rosenbrock", "Spiral",
+    "Adaptive", "Annealing", "Auto", "Boltzmann", "Coordinate", "Diagonal", "Evolvent", "Genetic", "Gomory",
+    "Gradient", "Homogeneous", "HookeJeeves", "Hopfield", "KieferWolfowitz", "NelderMead", "Nested", "Newton",
+    "Rosenbrock", "Spiral",
 ]  # fmt: skip

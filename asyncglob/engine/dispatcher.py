@@ -32,16 +32,32 @@ class Dispatcher:
 
     async def run(self) -> Stop:
         try:
-            async with anyio.create_task_group() as tasks:
-                return await self._loop(Subproblems(tasks, self._evaluator, self._receive))
+            async with anyio.create_task_group() as watch:
+                watch.start_soon(self._interrupt_if_cancelled, name="interrupt")
+                async with anyio.create_task_group() as tasks:
+                    stop = await self._loop(Subproblems(tasks, self._evaluator, self._receive))
+                watch.cancel_scope.cancel()
+            return stop
         finally:
             while self._reports:  # left by a cancellation, and finished all the same
                 self._file(self._reports.popleft())
-        raise AssertionError("unreachable: nothing cancels the group from within")
+
+    async def _interrupt_if_cancelled(self) -> None:
+        """A cancellation waits for the thread that proposes, so that must hear of it."""
+        try:
+            await anyio.sleep_forever()
+        finally:
+            self._state.interrupt()
 
     async def _loop(self, subproblems: Subproblems) -> Stop:
         live = self._live
-        live.on_stop = lambda stop: subproblems.cancel() if stop.now else None
+
+        def on_stop(stop: Stop) -> None:
+            self._state.interrupt()
+            if stop.now:
+                subproblems.cancel()
+
+        live.on_stop = on_stop
         live.stop(self._rules.check())
         turn_began = time.perf_counter()
         while True:

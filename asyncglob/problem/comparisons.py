@@ -26,6 +26,8 @@ class Comparison(NamedTuple):
     operator: str
     right: Node
     tolerance: Node = constant(0.0)
+    stated: bool = False
+    """The user gave the tolerance, so it is room to be used, and not an allowance for rounding."""
 
     def amounts(self) -> list[Node]:
         if self.operator != "==":
@@ -71,7 +73,7 @@ def read_condition(expression: Expression, tolerance: float | None, names: Names
         left, right = (names.bind(expression, side) for side in written)
         if node.op == "==":
             slack = default_tolerance(left, right, names) if tolerance is None else constant(tolerance)
-            comparisons = [Comparison(left, "==", right, slack)]
+            comparisons = [Comparison(left, "==", right, slack, tolerance is not None)]
         else:
             sides = [left]
             if (

@@ -5,7 +5,7 @@ A method can then model the outputs, which are smooth, and compute the rest exac
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -55,7 +55,8 @@ class _Roots(NamedTuple):
 
 
 class Composition:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, checkpoint: Callable[[], None] = lambda: None) -> None:
+        self._checkpoint = checkpoint
         self._problem, self._names = problem, problem.names
         self._goals = [goal.node for goal in problem.goals]
         self._shapes = Shapes()
@@ -119,7 +120,7 @@ class Composition:
             *roots.screened,
             *roots.others,
         ]
-        return roots, Layout(every, self._names, self._shapes)
+        return roots, Layout(every, self._names, self._shapes, self._checkpoint)
 
     def _root(self, term: Term, kind: str = "greatest") -> Node:
         """A term as one node. A part with no fixed length gives one number that serves in its place."""

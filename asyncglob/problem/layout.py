@@ -63,8 +63,10 @@ class Shapes:
 
 
 class Layout:
-    def __init__(self, roots: Iterable[Node], names: Names, shapes: Shapes) -> None:
-        self._names, self._shapes = names, shapes
+    def __init__(
+        self, roots: Iterable[Node], names: Names, shapes: Shapes, checkpoint: Callable[[], None]
+    ) -> None:
+        self._names, self._shapes, self._checkpoint = names, shapes, checkpoint
         self.columns: dict[Node, slice] = {}
         """The parts that a row holds. One that no trial has shown yet is taken for a lone number."""
         self.width = 0
@@ -146,6 +148,7 @@ class Layout:
         """For Python functions, and for what NumPy cannot do to many candidates at once."""
         results = []
         for scope in scopes:
+            self._checkpoint()
             try:
                 results.append(as_numbers(scope.value(node)))
             except (UndefinedError, ArithmeticError, ValueError):

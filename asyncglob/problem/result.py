@@ -22,6 +22,7 @@ STOP_REASONS = {
     "converged": "the method has converged",
     "exhausted": "every point that the space allows has been tried",
     "infeasible": "no point meets the constraints on the variables",
+    "not_found": "no new point was found that meets the constraints on the variables",
     "all_failed": "the first trials all failed",
     "outage": "the simulator has stopped working",
     "disk_full": "the disk is full",

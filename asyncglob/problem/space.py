@@ -4,9 +4,8 @@ A *point* lies in the unit cube of the variables that can vary, and is what meth
 array of the user's numbers, and tells whether two trials are the same. *Params* are values by name.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +15,16 @@ from asyncglob.problem.data import describe_data, read_data
 from asyncglob.problem.derived import read_derived
 from asyncglob.problem.formulas.operations import as_plain
 from asyncglob.problem.labels import stored_forms
-from asyncglob.problem.variables import MAX_VARIABLES, Choice, Integer, Real, Variable, is_number, plain
+from asyncglob.problem.variables import (
+    MAX_VARIABLES,
+    Choice,
+    Integer,
+    Permutation,
+    Real,
+    Variable,
+    is_number,
+    plain,
+)
 from asyncglob.problem.variables import FloatArray as FloatArray
 from asyncglob_base.errors import SetupError, suggest
 from asyncglob_base.values import Value
@@ -63,8 +71,16 @@ class Space:
         self.levels = np.array([each.levels for _, each in self._free], dtype=np.int64)
         """For each axis of the cube, its number of equal cells, or 0 if it is to be taken as continuous."""
         self.unordered = np.array([each.unordered for _, each in self._free], dtype=np.bool_)
+        self._permuted = [name for name, each in self.declared.items() if isinstance(each, Permutation)]
+        axes = {place: axis for axis, (place, _) in enumerate(self._free)}
+        self.orders = [
+            [axes[at] for at in self.places[name]] for name in self._permuted if self.places[name][0] in axes
+        ]
+        """The axes of each permutation. The ranks of a point's coordinates there give the items."""
         sizes = [each.size for each in self._all]
         self.size = None if None in sizes else math.prod(size or 1 for size in sizes)
+        for count in map(len, self.orders):
+            self.size = self.size and self.size // count**count * math.factorial(count)
         self.continuous = all(each.size is None for _, each in self._free)
         linear = [each for each in self._all if isinstance(each, Real) and each.size is None and not each.log]
         self.is_box = len(linear) == len(self._all)
@@ -83,7 +99,9 @@ class Space:
         if isinstance(entry, tuple | list | np.ndarray) and len(entry) == 2 and not any(map(_is_list, entry)):
             entry = Real(*entry)
         if not isinstance(entry, Variable):
-            raise SetupError(f"expected a (low, high) pair, Real, Integer or Choice, not {entry!r}")
+            raise SetupError(
+                f"expected a (low, high) pair, Real, Integer, Choice or Permutation, not {entry!r}"
+            )
         names = [name] if entry.count is None else _element_names(name, entry.count)
         if twice := [each for each in names if each in self.variables]:
             raise SetupError(f"{twice[0]!r} names a variable already")
@@ -118,9 +136,15 @@ class Space:
             np.minimum(numbers, self._high, out=numbers)
             return numbers.tobytes()
         numbers = self._first.copy()
-        for (place, each), unit in zip(self._free, point.tolist(), strict=True):
+        for (place, each), unit in zip(self._free, self._ranked(point).tolist(), strict=True):
             numbers[place] = each.decode(unit) + 0.0  # so that -0.0 and 0.0 share a key
         return numbers.tobytes()
+
+    def _ranked(self, points: FloatArray) -> FloatArray:
+        points = points.copy() if self.orders else points
+        for axes in self.orders:
+            points[..., axes] = (points[..., axes].argsort(kind="stable").argsort() + 0.5) / len(axes)
+        return points
 
     def encode(self, key: bytes) -> FloatArray:
         numbers = np.frombuffer(key)
@@ -142,7 +166,7 @@ class Space:
         """The keys of many points as rows, with ordered discrete variables taken between their levels."""
         if self.is_box:
             return self._low + points * self._width
-        numbers = np.tile(self._first, (len(points), 1))
+        numbers, points = np.tile(self._first, (len(points), 1)), self._ranked(points)
         for each, axes, places in self._alike:
             numbers[:, places] = each.decode_many(points[:, axes])
         return numbers
@@ -251,6 +275,9 @@ class Space:
                 numbers.append(each.to_number(values[name]) + 0.0)
             except SetupError as error:
                 raise SetupError(f"{name}: {error}") from None
+        for name in self._permuted:
+            if len({numbers[place] for place in self.places[name]}) < len(self.places[name]):
+                raise SetupError(f"{name}: each item must stand once in {params[name]!r:.200}")
         return np.array(numbers).tobytes()
 
     def loose_key(self, params: Mapping[str, Any]) -> bytes:
@@ -260,11 +287,6 @@ class Space:
             own = params.get(name) if name in self._counted else [params.get(name)]
             values += [*(own if isinstance(own, list) else ()), *[None] * len(places)][: len(places)]
         return np.array([value if is_number(value) else math.nan for value in values], dtype=float).tobytes()
-
-    def every_key(self) -> Iterator[bytes]:
-        """All points of a finite space."""
-        axes = [[each.nth(index) + 0.0 for index in range(each.size or 1)] for each in self._all]
-        return (np.array(numbers).tobytes() for numbers in itertools.product(*axes))
 
     def describe(self) -> dict[str, Any]:
         """The space as JSON data."""
@@ -293,9 +315,9 @@ class Space:
 
 
 def _variable(kind: str, **fields: Any) -> Variable:
-    if kind == "choice":  # JSON has made lists of tuples
+    if "choices" in fields:  # JSON has made lists of tuples
         fields["choices"] = [tuple(each) if isinstance(each, list) else each for each in fields["choices"]]
-    variable: Variable = _KINDS[kind](**fields)
+    variable: Variable = Permutation(fields["choices"]) if kind == "permutation" else _KINDS[kind](**fields)
     return variable
 
 

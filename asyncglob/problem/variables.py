@@ -4,6 +4,7 @@ A variable with n values gives each an equal cell of the interval, and a value s
 A variable with a `count` only declares its `elements`, which are ordinary variables.
 """
 
+import itertools
 import math
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -22,6 +23,7 @@ from asyncglob_base.values import Value
 FloatArray = NDArray[np.float64]
 
 MAX_VARIABLES = 1000
+MAX_ITEMS = 200  # of a permutation
 MAX_LEVELS = 2**50  # beyond this a float in [0, 1] no longer tells the cells apart
 _LISTED = ("low", "high", "step")  # each may be a list, with a value for each element
 
@@ -316,8 +318,9 @@ class Choice:
 
     def decode_many(self, units: FloatArray) -> FloatArray:
         if self.unordered:
-            return np.clip(np.floor(units * self.size), 0, self.size - 1)
-        positions = _between_cells(units, self.size)
+            positions = np.clip(np.floor(units * self.size), 0, self.size - 1)
+        else:
+            positions = _between_cells(units, self.size)
         return (
             np.interp(positions, np.arange(self.size), list(self._positions)) if self.numeric else positions
         )
@@ -343,11 +346,48 @@ class Choice:
                     return float(index)
         if (found := self._indices.get(hashable(stored_forms([value])[0]))) is not None:
             return self.nth(found)
+        if isinstance(value, Mapping) and value:  # an item of a catalogue, by some of its properties
+            given = stored_forms([value])[0].items()
+            items = [
+                at for at, item in enumerate(self.stored) if isinstance(item, dict) and given <= item.items()
+            ]
+            if len(items) == 1:
+                return float(items[0])
         if is_number(value) and self.numeric:
             for number in self._positions:
                 if math.isclose(number, value, rel_tol=1e-9):
                     return number
         raise SetupError(f"{value!r} is not among the choices. {suggest(str(value), map(str, self.stored))}")
+
+
+class _Place(Choice):
+    """One place of a permutation. Its items have no order of their own, even if they are numbers."""
+
+    unordered = True
+
+
+class Permutation(Choice):
+    """The items, each once, in any order. A function gets a list, and a template `{{order[0]}}` and so on.
+
+    The items may be labels, numbers, or dicts of properties.
+    """
+
+    def __init__(self, items: Iterable[Any]) -> None:
+        if isinstance(items, str) or not isinstance(items, Iterable):
+            raise SetupError(f"a permutation takes a list of its items, not {items!r}")
+        items = items if isinstance(items, set | frozenset) else list(itertools.islice(items, MAX_ITEMS + 1))
+        if not 1 <= len(items) <= MAX_ITEMS:
+            raise SetupError(f"a permutation takes from 1 to {MAX_ITEMS} items")
+        super().__init__(items, count=len(items))
+
+    unordered = True
+
+    @cached_property
+    def elements(self) -> list[Choice]:
+        return [_Place(self.choices)] * self.size
+
+    def describe(self) -> dict[str, Any]:
+        return {"kind": "permutation", "choices": self.stored}
 
 
 Variable = Real | Integer | Choice

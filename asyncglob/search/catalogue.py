@@ -26,6 +26,9 @@ METHODS = {
     "kiefer-wolfowitz": ("classical", "KieferWolfowitz"),
     "annealing": ("classical", "Annealing"),
     "genetic": ("classical", "Genetic"),
+    "hopfield": ("discrete", "Hopfield"),
+    "boltzmann": ("discrete", "Boltzmann"),
+    "gomory": ("discrete", "Gomory"),
 }
 
 MethodLike = str | MethodOptions | Mapping[str, Any]

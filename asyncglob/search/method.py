@@ -2,7 +2,8 @@
 
 A method works in the unit cube, always minimises, and must take results in any order. `Search` does the
 rest: the budget, the user's units, start points, and points that need no trial. A proposal that repeats an
-earlier point, or breaks a constraint on the variables, is answered through `record` at no cost.
+earlier point, or breaks a constraint on the variables, is answered through `record` at no cost. One that
+breaks a linear constraint is first moved to a near point that meets them all.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,6 +15,7 @@ import pydantic
 
 from asyncglob.problem.composition import Composition
 from asyncglob.problem.space import FloatArray, Space
+from asyncglob.search.admissible.admissible import Admissible
 from asyncglob_base.errors import SetupError, suggest
 
 Origin = Any
@@ -38,6 +40,10 @@ class Setting:
     """-1 if the user maximises. Outcomes carry it already; a gradient read from the outputs does not."""
     composition: Composition
     """The goals and the constraints as formulas of the variables and the outputs."""
+    admissible: Admissible
+    """The points on the grids, in a valid order and inside the linear constraints."""
+    checkpoint: Callable[[], None]
+    """To be called during slow work in `propose`. It raises if the run is stopping; `screen` calls it too."""
 
     def rng(self, *step: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the step alone, so that resuming needs no state."""
@@ -90,7 +96,7 @@ class Method:
         raise NotImplementedError
 
     def record(self, ticket: Any, point: FloatArray, outcome: Outcome) -> None:
-        """Take a result, quickly. `point` is what ran, after snapping to a grid or rounding by a format."""
+        """Take a result, quickly. `point` is what ran, after any move, snapping or rounding by a format."""
         raise NotImplementedError
 
 
@@ -101,6 +107,7 @@ class MethodOptions(pydantic.BaseModel):
 
     name: ClassVar[str]
     takes_constraints: ClassVar[bool] = False
+    """Beyond linear ones on the variables, which `Search` meets for every method."""
 
     def __init__(self, **options: Any) -> None:
         try:

@@ -2,6 +2,7 @@
 
 Its rules:
 - A trial is charged when it is handed out.
+- A proposal is moved inside the linear constraints.
 - No key is handed out twice. A repeat, or a point that a constraint screens out, is answered for free.
 - Live, known and stored results all end in `finish`.
 """
@@ -10,22 +11,26 @@ import json
 import math
 import zlib
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asyncglob.problem.composition import Composition
+from asyncglob.problem.linear import read_linear
 from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.result import Result
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
+from asyncglob.search.admissible.admissible import Admissible
+from asyncglob.search.admissible.axes import Axes
 from asyncglob.search.earlier import Earlier
-from asyncglob.search.fresh import FreshPoint
+from asyncglob.search.fresh import FreshPoints
+from asyncglob.search.keys import Keys
 from asyncglob.search.marks import Marks
 from asyncglob.search.method import Method, MethodOptions, Outcome, Proposal, Setting
-from asyncglob.search.rounding import Rounding, round_key
+from asyncglob.search.rounding import Rounding
 from asyncglob_base.errors import SetupError
 
 FREE_ANSWERS = 300  # in a row, before the search picks a point itself
@@ -42,8 +47,12 @@ class Pending(NamedTuple):
     attempt: int = 0
 
 
+class _Interrupted(Exception):
+    """Unwinds a proposal when the run is stopping."""
+
+
 class _NoFreedom(Method):
-    """For a space of one point."""
+    """For a space of one point, and for a search that was interrupted."""
 
     def propose(self) -> Proposal:
         return Proposal(np.empty(0), 0, None, None)
@@ -64,8 +73,13 @@ class SearchState:
         seed: int,
         rounding: Rounding | None = None,
     ) -> None:
-        if problem.constraints and not options.takes_constraints:
-            raise SetupError(f'method {options.name!r} cannot take constraints; use "auto" or "adaptive"')
+        linear = read_linear(problem.constraints, problem.names)
+        if not linear.complete and not options.takes_constraints:
+            raise SetupError(
+                f"method {options.name!r} cannot take constraints, unless they are linear in the variables; "
+                'use "auto" or "adaptive"'
+            )
+        self._takes_constraints = options.takes_constraints
         self.problem = problem
         self.space = space = problem.space
         self.max_trials = max_trials
@@ -83,27 +97,29 @@ class SearchState:
         self._outputs_checked = False
         self._marks = [Marks() for _ in range(len(problem.goals) + problem.constraint_count)]
         self._no_values = (math.nan,) * len(problem.goals)
-        self._to_key: Callable[[FloatArray], bytes] = space.decode
-        if rounding is not None:
-            self._to_key = lambda point: round_key(space, space.decode(point), rounding)
-        self._rounding = rounding
-        self._exact = space.continuous and rounding is None
+        self._stopping = self._asking = False
+        axes = Axes([space.variables[name] for name in space.free_names], space.orders)
+        self._admissible = admissible = Admissible(axes, linear, self._checkpoint)
+        self._keys = Keys(space, admissible, rounding)
+        self._exact = space.continuous and rounding is None and not admissible.constrained
         self._setting = Setting(
             space,
             seed,
             max_trials,
             problem.constraint_count,
             problem.screened_count,
-            lambda point: np.array(problem.screen(space.decode(point))),
+            self._amounts,
             problem.sign,
-            Composition(problem),
+            Composition(problem, self._checkpoint),
+            admissible,
+            self._checkpoint,
         )
+        self._fresh = FreshPoints(self._setting, problem.screen, self._keys.of, self._seen)
         self.method = options._build(self._setting) if space.dimension else _NoFreedom()
         variables = space.describe()["variables"]
         for fields in variables.values():
             fields.pop("unit", None)
-        axes = json.dumps(variables).encode()
-        self._layout = f"{options._layout()}:{zlib.crc32(axes):08x}"
+        self._layout = f"{options._layout()}:{zlib.crc32(json.dumps(variables).encode()):08x}"
 
     @property
     def slow(self) -> bool:
@@ -121,50 +137,80 @@ class SearchState:
             self._ending = ("converged", "")
             if self.space.size is not None or not self._seen:
                 self._fresh_key()  # it may be that nothing is left, which says more
+            if self._seen and not self._fresh.proved:
+                self._ending = ("converged", "")
         return self._ending
 
     def result(self, reason: str, detail: str = "") -> Result:
         return Result(self.problem.record, self.trials, reason, detail)
 
+    def interrupt(self) -> None:
+        """End a slow `ask` soon, from any thread. None gives a trial after this."""
+        self._stopping = True
+
+    def _checkpoint(self) -> None:
+        if self._stopping and self._asking:
+            raise _Interrupted
+
+    def _amounts(self, point: FloatArray) -> FloatArray:
+        self._checkpoint()
+        return np.array(self.problem.screen(self.space.decode(point)))
+
     def ask(self) -> Pending | None:
-        if self.ending:
+        self._asking = True
+        try:
+            return None if self._stopping or self.ending else self._ask()
+        except _Interrupted:
+            self.method = _NoFreedom()  # it was left halfway, and the running trials need no method
             return None
+        finally:
+            self._asking = False
+
+    def _ask(self) -> Pending | None:
         if self._interrupted:
             return self._hand_out(self._interrupted.popleft())
         while self.starts:
-            key = self.starts.popleft()
-            if self._rounding is not None:
-                key = round_key(self.space, key, self._rounding)
-            if pending := self._adopt_new(key):
+            if pending := self._adopt_new(self._keys.of_start(self.starts.popleft())):
                 return pending
         return self._ask_method()
 
     def _ask_method(self) -> Pending | None:
         free: list[Any] = []
-        for _ in range(FREE_ANSWERS):
+        # A method should not search for a first point where there may be none.
+        if not self._seen and self._admissible.constrained and self._admissible.member is None:
+            return None if (first := self._fresh_key()) is None else self._adopt_new(first)
+        effort = 0
+        while effort < FREE_ANSWERS:
+            self._checkpoint()
             proposal = self.method.propose()
             if proposal is None:
                 return None
             point, subproblem, ticket, origin = proposal
-            key = self._to_key(point)
+            admitted, work = self._keys.admit(point)
+            key = self._keys.of(admitted)
             ran = point if self._exact else self.space.encode(key)
             if not self._answer_free(key, ran, ticket):
                 return self._open(key, ran, subproblem, ticket, [self._layout, origin, free])
             if origin is not None:
                 free.append([point.tolist(), origin])
+            effort += work
         fresh = self._fresh_key()
         return None if fresh is None else self._adopt_new(fresh, [self._layout, None, free])
 
     def _fresh_key(self) -> bytes | None:
-        """Any point that could still run. If there is none, the search has ended."""
-        fresh = FreshPoint(self.problem, self._to_key, self._seen, self._setting.rng(self._last_number, 0, 0))
-        if fresh.key is None and any(self._screen(key) is None for key in self._seen):
-            self._ending = ("exhausted", "")
-        elif fresh.key is None:
-            margins = self.problem.record.margins(tuple(fresh.nearest))
-            broken = [f"{label!r} by {-margin:.4g}" for label, margin in margins.items() if margin < 0]
-            self._ending = ("infeasible", f"The nearest point found misses {' and '.join(broken)}.")
-        return fresh.key
+        """Any point that could still run. If none is found, the search has ended."""
+        key = self._fresh.find(self._setting.rng(self._last_number, 0, 0))
+        if key is not None:
+            return key
+        advice = "There may still be one. If you know one, give it as x0 (in a study, under [run])."
+        if any(self._screen(each) is None for each in self._seen):
+            self._ending = ("exhausted", "") if self._fresh.proved else ("not_found", advice)
+            return None
+        margins = self.problem.record.margins(tuple(self._fresh.nearest))
+        broken = [f"{label!r} by {-margin:.4g}" for label, margin in margins.items() if margin < 0]
+        nearest = f"The nearest point found misses {' and '.join(broken)}."
+        self._ending = ("infeasible", nearest) if self._fresh.proved else ("not_found", f"{nearest} {advice}")
+        return None
 
     def _adopt_new(self, key: bytes, origin: Any = None) -> Pending | None:
         if key in self._seen:
@@ -192,13 +238,15 @@ class SearchState:
         if all(amount <= 0 for amount in amounts):
             return None
         unknown = [math.nan] * (self.problem.constraint_count - len(amounts))
-        if not any(amount > 0 for amount in amounts) or self._is_marked(self._no_values, amounts):
+        broken = self._takes_constraints and any(amount > 0 for amount in amounts)
+        if not broken or self._is_marked(self._no_values, amounts):
             return self._failure(free=True)
         return Outcome(math.nan, (*amounts, *unknown), False, True, None, self._no_values)
 
     def _open(self, key: bytes, point: FloatArray, subproblem: int, ticket: Any, origin: Any) -> Pending:
         self._last_number += 1
         trial = self._seen[key] = Trial(self._last_number, self.space, key)
+        self._keys.note(key, point)
         return self._hand_out(Pending(trial, point, subproblem, [ticket], origin))
 
     def _hand_out(self, pending: Pending) -> Pending:
@@ -313,13 +361,14 @@ class SearchState:
         if layout != self._layout:
             origin, free = None, ()
         for coordinates, free_origin in free:
-            key = self._to_key(proposed := np.array(coordinates, dtype=float))
+            key = self._keys.of(self._keys.admit(proposed := np.array(coordinates, dtype=float))[0])
             point = proposed if self._exact else self.space.encode(key)
             # Under a loosened constraint it would now need a trial, so it is left for the method to find.
             if key in self._seen or self._screen(key):
                 self._answer_free(key, point, self.method.adopt(point, free_origin))
         point = self.space.encode(trial._key)
         self._seen[trial._key] = trial
+        self._keys.note(trial._key, point)
         pending = Pending(
             trial, point, 0, [self.method.adopt(point, origin)], earlier.origin, earlier.attempt
         )

@@ -39,7 +39,7 @@ class Study:
         self.base = base
         self.tables = tables = validate(source)
         check_keys(tables, source)
-        self.entries = space_entries(tables, source)
+        self.entries = space_entries(tables, source, base)
         given = tables.given("derived", "fit")
         data = read_data(tables, source, base)
         with self._blame("variables"):

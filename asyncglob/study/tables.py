@@ -30,6 +30,18 @@ class Table(BaseModel):
         return self.model_dump(exclude_unset=True, include=set(names) or None)
 
 
+class FileTable(Table):
+    heading = "in a table's { file = ... }"
+
+    file: str = Field(description="A table as a spreadsheet saves it, beside the study.", min_length=1)
+    columns: list[str] | None = _key("The names of the columns, if the file has no header.")
+    decimal_comma: bool | None = _key("Whether 1,250 has decimals, if the file does not show it.")
+    encoding: str | None = _key("The code page of a file that is not in Unicode.")
+
+
+Items = list[Scalar | dict[str, Scalar]] | FileTable
+
+
 class VariableTable(Table):
     heading = "in a variable's { }"
 
@@ -38,9 +50,10 @@ class VariableTable(Table):
     log: bool | None = _key("Search on a log scale.")
     integer: bool | None = _key("Whole numbers only.")
     step: Number | None = _key("Only low, low + step, low + 2 step, and so on.")
-    choices: list[Scalar | dict[str, Scalar]] | None = _key(
-        "In place of low and high: labels, numbers, or a catalogue of tables with properties."
+    choices: Items | None = _key(
+        "In place of low and high: labels, numbers, or a catalogue with properties, inline or in a file."
     )
+    permutation: Items | None = _key("In place of low and high: items to be put in order.")
     count: int | None = _key("Makes it an array of so many, used as name[0], name[1] and so on.", ge=1)
     unit: str | None = _key("Shown beside its value.")
 

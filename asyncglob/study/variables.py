@@ -2,12 +2,14 @@
 
 import math
 import re
+from pathlib import Path
 from typing import Any
 
-from asyncglob.problem.variables import Choice, Integer, Real, Variable
+from asyncglob.problem.variables import Choice, Integer, Permutation, Real, Variable
 from asyncglob.study.source import Source
-from asyncglob.study.tables import StudyFile, VariableTable
+from asyncglob.study.tables import FileTable, Items, StudyFile, VariableTable
 from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.measurements import read_columns
 
 # Typed below a [table] heading, these would quietly become a constant, and the study would lose its goal.
 _TOP_KEYS = ("minimize", "maximize", "constraints")
@@ -15,12 +17,12 @@ _TOP_KEYS = ("minimize", "maximize", "constraints")
 _QUOTED_RANGE = re.compile(r"\[[-+\d.eE ]+,[-+\d.eE ]+\]|(-\d+|-?\d*\.\d+):[-+\d.]+")
 
 
-def space_entries(tables: StudyFile, source: Source) -> dict[str, Any]:
+def space_entries(tables: StudyFile, source: Source, base: Path) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for name, entry in tables.variables.items():
         with source.blame("variables", name):
             _check_name(name)
-            entries[name] = _entry(entry)
+            entries[name] = _entry(entry, base)
     for table, names in (("data", tables.data), ("derived", tables.derived)):
         for name in names:
             with source.blame(table, name):
@@ -44,9 +46,9 @@ def _check_name(name: str) -> None:
         raise SetupError(f"this key belongs {StudyFile.heading}")
 
 
-def _entry(entry: Any) -> Any:
+def _entry(entry: Any, base: Path) -> Any:
     if isinstance(entry, VariableTable):
-        return _variable(entry)
+        return _variable(entry, base)
     if isinstance(entry, list):
         return Real(*entry)
     if isinstance(entry, float) and not math.isfinite(entry):
@@ -56,11 +58,22 @@ def _entry(entry: Any) -> Any:
     return entry
 
 
-def _variable(table: VariableTable) -> Variable:
+def _variable(table: VariableTable, base: Path) -> Variable:
+    if table.permutation is not None:
+        if others := [key for key in table.given() if key != "permutation"]:
+            raise SetupError(f"permutation stands alone; remove {', '.join(others)}")
+        return Permutation(_items(table.permutation, base))
     if table.choices is not None:
         if others := [key for key in table.given() if key not in ("choices", "count", "unit")]:
             raise SetupError(f"choices stands alone; remove {', '.join(others)}")
-        return Choice(table.choices, **table.given("count", "unit"))
+        return Choice(_items(table.choices, base), **table.given("count", "unit"))
     if table.low is None or table.high is None:
-        raise SetupError("give both low and high, or choices")
+        raise SetupError("give both low and high, or choices, or permutation")
     return (Integer if table.integer else Real)(**table.given("low", "high", "log", "step", "count", "unit"))
+
+
+def _items(items: Items, base: Path) -> list[Any]:
+    """Each row of a file is an item, and its columns are the properties."""
+    if not isinstance(items, FileTable):
+        return items
+    return read_columns(base / items.file, **items.given("columns", "decimal_comma", "encoding")).records()

@@ -202,7 +202,7 @@ def test_a_simulator_out_of_reach_costs_no_trial(tmp_path):
         ({"keep": "bets"}, "Did you mean 'best'"),
         ({"method": "adaptiv"}, "Did you mean 'adaptive'"),
         ({"method": "adaptive(rr=2)"}, "no option 'rr'"),
-        ({"method": "genetic", "constraints": ["x0 <= 0"]}, "'genetic' cannot take constraints"),
+        ({"method": "genetic", "constraints": ["x0**2 <= 1"]}, "'genetic' cannot take constraints"),
         ({"maximize": "lift"}, "name the output in goal"),
         ({"x0": [5, 0]}, "x0: x0: 5 is outside"),
         ({"goal": "valeu"}, "Did you mean 'value'"),

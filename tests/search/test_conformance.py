@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from asyncglob import Choice, Integer, Real, Search, SetupError, methods
+from asyncglob.problem.variables import Permutation
 from asyncglob.search.catalogue import METHODS, describe, options_class, resolve
 from tests.search.resume import remember, resumed
 
@@ -121,6 +122,24 @@ def test_it_keeps_constraints_or_refuses_them_by_name(method):
     told = drive(search, lambda trial: {"f": tilted(trial.x), "g": trial.x[1]}, workers=3)
     assert all(trial.x[0] >= 1 for trial in told)
     assert search.best.feasible
+
+
+@pytest.mark.parametrize(
+    ("space", "constraint", "holds"),
+    [
+        ([(0, 1e5)] * 3, "sum(x) == 1e5", lambda x: abs(x.sum() - 1e5) < 1e-8),
+        ([(0, 1)] * 3, "x0 < x1 < x2", lambda x: x[0] < x[1] < x[2]),
+        ([Integer(0, 1)] * 12, "sum(x) == 3", lambda x: x.sum() == 3),
+        ([Permutation(range(5))], "x[0] > x[4]", lambda x: x[0] > x[4] and sorted(x) == [0, 1, 2, 3, 4]),
+    ],
+    ids=["budget", "ordering", "count", "order"],
+)
+def test_it_meets_linear_constraints(method, space, constraint, holds):
+    search = Search(space, method, 14, constraints=constraint)
+    told = drive(search, lambda trial: float(np.sqrt(trial.x) @ np.cos(range(len(trial.x)))), workers=2)
+    assert spent(search, told, 14)
+    assert len(told) > 3
+    assert all(holds(trial.x) for trial in told)
 
 
 def test_its_options_are_public_frozen_and_read_back_from_text(method):

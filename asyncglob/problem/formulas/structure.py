@@ -18,11 +18,11 @@ _LINEAR_IN_FIRST = ("divide", "index", "trapezoid", "measured_part")
 def is_affine(node: Node, variables: Container[Node]) -> bool:
     """It is a constant plus a linear function of the variables."""
     return all(
-        each.kind in ("number", "mask") if each in variables else _keeps_affine(each) for each in node.walk()
+        each.kind in ("number", "mask") if each in variables else keeps_affine(each) for each in node.walk()
     )
 
 
-def _keeps_affine(node: Node) -> bool:
+def keeps_affine(node: Node) -> bool:
     if node.op == "constant" or node.op in _LINEAR:
         return node.kind != "complex" and (node.constant or node.kind != "other")
     if node.op in ("multiply", "matrix"):

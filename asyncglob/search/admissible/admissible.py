@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from asyncglob.problem.linear import Linear
+from asyncglob.problem.linear import LinearSystem
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.admissible.axes import Axes
 from asyncglob.search.admissible.listing import members
@@ -26,12 +26,25 @@ MAX_BUILT = 4  # members in one sample that are built one at a time
 class Admissible:
     """The points of the cube that are on the grids, in a valid order, and inside the linear constraints."""
 
-    def __init__(self, axes: Axes, linear: Linear, checkpoint: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self, axes: Axes, linear: LinearSystem, checkpoint: Callable[[], None] = lambda: None
+    ) -> None:
         """`checkpoint` is called before slow work, and may raise to end it."""
         self.axes, self._linear, self._checkpoint = axes, linear, checkpoint
         self.system = System(linear, axes)
         self.constrained = len(linear.low) > 0
         """There is a linear constraint."""
+
+    @property
+    def is_one_point(self) -> bool:
+        """The equalities leave no freedom at all."""
+        axes, system = self.axes, self.system
+        rows = (system.slopes * (axes.high - axes.low))[system.equal] / system.scale[system.equal, None]
+        return (
+            not system.tables
+            and len(rows) >= axes.dimension
+            and np.linalg.matrix_rank(rows) == axes.dimension
+        )
 
     def holds(self, points: FloatArray) -> NDArray[np.bool_]:
         """Whether points meet the linear constraints, once they are on the grids."""
@@ -77,8 +90,19 @@ class Admissible:
     def _program(self) -> Program:
         return Program(self.system)
 
-    def find(self, rng: np.random.Generator) -> tuple[FloatArray | None, bool]:
-        """Try hard for any member. Without one, say whether the set is proved to be empty."""
+    @property
+    def member(self) -> FloatArray | None:
+        """Any one, if a hard search finds it."""
+        return self._first[0]
+
+    @property
+    def empty(self) -> bool:
+        """It is proved that there is no member."""
+        return self._first[1]
+
+    @functools.cached_property
+    def _first(self) -> tuple[FloatArray | None, bool]:
+        rng = np.random.default_rng(0)
         found, empty = self._find(rng)
         if found is None and (self.system.real & self.system.equal & (self._linear.tolerance > 0)).any():
             self.system = System(self._linear, self.axes, exact=False)
@@ -93,6 +117,8 @@ class Admissible:
         noise = system.noise(np.maximum(np.abs(axes.low), np.abs(axes.high)))
         if (np.maximum(system.low, least) > np.minimum(system.high, most) + noise).any():
             return None, True
+        if not axes.dimension:
+            return np.empty(0), False
         proofs = 0
         for attempt in range(4):
             point = rng.random(axes.dimension)

@@ -3,8 +3,8 @@
 The coordinate of a discrete variable is the index of its level. That of a real one is the user's number.
 """
 
-import functools
 from collections.abc import Sequence
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,6 +80,19 @@ class Axes:
         scales[log] = (self.origin[log] / self.step[log] + inside) * self._log_width
         return scales
 
+    @cached_property
+    def rests(self) -> FloatArray:
+        """(3, axes): each variable's two bounds and its value nearest zero, in the cube."""
+        zero = self.points(np.clip(-self.origin / self.step, self.low, self.high))
+        return np.stack([np.zeros(self.dimension), np.ones(self.dimension), zero])
+
+    def on_faces(self, rng: np.random.Generator, count: int) -> FloatArray:
+        """Random points with some of their variables on a bound, or at zero. The first three have all so."""
+        rests = self.rests[rng.integers(3, size=count)]
+        rests[::4] = rng.integers(2, size=rests[::4].shape)
+        resting = rng.random(rests.shape) < rng.random((count, 1))
+        return np.vstack([self.rests, np.where(resting, rests, rng.random(rests.shape))])
+
     def neighbours(
         self, centre: FloatArray, movable: NDArray[np.bool_], reach: int, rng: np.random.Generator
     ) -> FloatArray:
@@ -109,7 +122,7 @@ def reorderings(count: int, rng: np.random.Generator) -> Indices:
     return _reorder(count, np.minimum(first, other), np.maximum(first, other))
 
 
-@functools.cache
+@cache
 def _every_reordering(count: int) -> Indices:
     return np.unique(_reorder(count, *np.triu_indices(count, 1)), axis=0)
 

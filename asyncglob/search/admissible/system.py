@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from asyncglob.problem.linear import Linear
+from asyncglob.problem.linear import LinearSystem
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.admissible.axes import Axes
 
@@ -14,7 +14,7 @@ ROUNDING = 1e-14
 class System:
     """low <= slopes z + the tables' entries for z <= high. An axis has slopes or a table, not both."""
 
-    def __init__(self, linear: Linear, axes: Axes, exact: bool = True) -> None:
+    def __init__(self, linear: LinearSystem, axes: Axes, exact: bool = True) -> None:
         """Unless `exact`, an equality that a real variable could meet may use its tolerance too."""
         self.axes = axes
         self.slopes = linear.slopes * axes.step
@@ -41,7 +41,7 @@ class System:
         tolerance = np.where(self.real & exact, 0.0, linear.tolerance)
         self.low, self.high = linear.low - shift - tolerance, linear.high - shift + tolerance
         self._constant_size = np.abs(shift) + sum(np.abs(table).max(axis=0) for table in self.tables.values())
-        for row in np.flatnonzero(~self.real):
+        for row in np.flatnonzero(~self.real).tolist():
             self._tighten(row, bool(linear.strict[row]))
         self.equal = self.low == self.high
         least, most = self.spans()
@@ -73,7 +73,7 @@ class System:
 
     def values(self, coordinates: FloatArray) -> FloatArray:
         """The rows' sums, for one point or many. Tabled axes must be on their levels."""
-        values = coordinates @ self.slopes.T
+        values: FloatArray = coordinates @ self.slopes.T
         if self.tables:
             values += self._entries[self._starts + coordinates[..., self.tabled].astype(np.intp)].sum(axis=-2)
         return values

@@ -47,7 +47,7 @@ class Walk:
         points = self._chains[rng.integers(len(self._chains), size=count)]
         for _ in range(3 if len(self._basis) else 0):
             points = self._step(points, rng)
-        return self._centre + points @ self._basis
+        return np.asarray(self._centre + points @ self._basis)
 
     def _step(self, points: FloatArray, rng: np.random.Generator) -> FloatArray:
         first, second = rng.integers(len(self._chains), size=(2, len(points)))
@@ -55,4 +55,4 @@ class Walk:
         # The share of each side's slack that a unit step uses up.
         rates = directions @ self._normals / np.maximum(self._room - points @ self._normals, 1e-100)
         ahead, behind = 1 / np.maximum(rates.max(axis=1), 1e-9), 1 / np.minimum(rates.min(axis=1), -1e-9)
-        return points + rng.uniform(behind, ahead)[:, None] * directions
+        return np.asarray(points + rng.uniform(behind, ahead)[:, None] * directions)

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from asyncglob import Choice, Integer, Real
-from asyncglob.problem.linear import Linear
+from asyncglob.problem.linear import LinearSystem
 from asyncglob.search.admissible.admissible import Admissible
 from asyncglob.search.admissible.axes import Axes, reorderings
 
@@ -16,7 +16,7 @@ def admissible(variables, slopes, low, high, tables=None, orders=()):
     slopes = np.atleast_2d(slopes).astype(float)
     count = len(slopes)
     low, high = (np.broadcast_to(bound, count).astype(float) for bound in (low, high))
-    linear = Linear(slopes, tables or {}, low, high, np.zeros(count), np.zeros(count, bool), ("",) * count)
+    linear = LinearSystem(slopes, tables or {}, low, high, np.zeros(count), np.zeros(count, bool))
     return Admissible(Axes(variables, orders), linear)
 
 
@@ -59,7 +59,7 @@ def test_listing_finding_and_proving_agree_with_trying_every_point():
         region = admissible(variables, slopes, low, high, tables, [(3, 4, 5)])
         sizes = region.axes.sizes
         assert {tuple(point * sizes // 1) for point in region.members() if point is not None} == expected
-        found, empty = region.find(rng)
+        found, empty = region.member, region.empty
         assert empty if not expected else tuple(found * sizes // 1) in expected
         empties += empty
     assert 5 < empties < 35
