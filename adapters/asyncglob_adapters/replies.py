@@ -60,7 +60,10 @@ def outputs_in(reply: Any) -> float | Outputs:
 
 
 def unquoted(value: Any) -> Any:
-    """A number that was written as text, as shell scripts and spreadsheets do. Anything else stays."""
+    """A number or a list of them that was written as text, as shell scripts do. Anything else stays."""
+    if isinstance(value, list) and any(isinstance(item, str) for item in value):
+        numbers = [unquoted(item) if isinstance(item, str) else item for item in value]
+        return value if any(isinstance(item, str) for item in numbers) else numbers
     if isinstance(value, str) and len(value) < 100:
         with suppress(ValueError):
             return read_number(value.strip())

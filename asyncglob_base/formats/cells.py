@@ -18,11 +18,17 @@ _AMOUNT = re.compile(
     r"(?P<sign>[-+−]?)(?P<before>[$€£¥]?) ?(?P<digits>[-+−]?[.,]?\d(?:[\d.,]|['’\s](?=\d{3}))*)"  # noqa: RUF001
     r"(?P<exponent>[eEdD][-+−]?\d+)?(?P<after>\s?(?:[%‰$€£¥]|°[CF]?)|\s[^\W\d][\w/^²³]{0,7})?"  # noqa: RUF001
 )
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum(?:me)?|mean|average|avg|min|max|std ?(?:dev)?):?", re.I)
 _GROUPED = {mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}  # noqa: RUF001
 
 
 def is_gap(cell: str) -> bool:
     return _GAP.fullmatch(cell) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """True for the label of a row that sums up those above it."""
+    return _SUMMARY.fullmatch(cell) is not None
 
 
 def is_amount(cell: str) -> bool:

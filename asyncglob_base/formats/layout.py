@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from asyncglob_base.errors import SetupError
-from asyncglob_base.formats.cells import is_gap, is_value
+from asyncglob_base.formats.cells import is_gap, is_summary, is_value
 from asyncglob_base.formats.tables import MAX_TITLE_ROWS, Row, fold, split_rows
 from asyncglob_base.formats.text import quote
 
@@ -24,7 +24,6 @@ _SYMBOL = (
 _UNIT = re.compile(
     rf"|-|1|[(\[].*[)\]]|(?:1/)?{_SYMBOL}(?:[/*·. ]?{_SYMBOL}){{0,3}}|(?i:[ymdhs]+(?:\W[ymdhs]+)+)"
 )
-_SUMMARY = re.compile(r"(?:grand )?totals?|sum(?:me)?|mean|average|avg|min|max|std ?(?:dev)?|gesamt")
 
 
 @dataclass(frozen=True, slots=True)
@@ -268,4 +267,4 @@ def _is_footer(row: Row, numeric: list[bool]) -> bool:
         return False
     if index == 0 and len(numeric) > 1 and (numeric[0] or (len(row.cells) == 1 and " " in first)):
         return True
-    return bool(_SUMMARY.fullmatch(fold(first).rstrip(":"))) and any(numeric) and "" in row.cells
+    return is_summary(first) and any(numeric) and "" in row.cells

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +46,18 @@ def read_table(text: str, wanted: Iterable[str]) -> Table:
     Raises `SetupError`, without the file's name, if no row has any of them or one stands twice.
     """
     names = list(wanted)
+    top, separator = find_header(text, names)
+    header = Row(top.line, _respell(top, names))
+    rows = [
+        Row(row.line, row.cells + [""] * (len(header.cells) - len(row.cells)))
+        for row in split_rows(text, separator)
+        if row.line > header.line and not _is_comment(row, separator) and not _repeats(row, header)
+    ]
+    return Table(header.cells, rows, separator)
+
+
+def find_header(text: str, names: Sequence[str]) -> tuple[Row, str]:
+    """The header that `read_table` reads under, as it is written, and its separator."""
     folded = {fold(name) for name in names}
     best: tuple[tuple[int, int, int], str, Row] | None = None
     seen: list[str] = []
@@ -64,13 +76,14 @@ def read_table(text: str, wanted: Iterable[str]) -> Table:
         words = [cell for cell in seen if re.fullmatch(r"[^\W\d][^,;\t|]{0,40}", cell)]
         raise SetupError(f"no row is a header with {', '.join(names[:20])}. {suggest(names[0], words)}")
     _, separator, top = best
-    header = _respell(top, names)
-    rows = [
-        Row(row.line, row.cells + [""] * (len(header) - len(row.cells)))
-        for row in split_rows(text, separator)
-        if row.line > top.line and row.cells != top.cells and not _is_comment(row, separator)
+    return top, separator
+
+
+def places_of(name: str, header: Sequence[str], others: Collection[str] = ()) -> list[int]:
+    """The columns of exactly that name, or else those in another letter case that are none of `others`."""
+    return [index for index, cell in enumerate(header) if cell == name] or [
+        index for index, cell in enumerate(header) if cell not in others and fold(cell) == fold(name)
     ]
-    return Table(header, rows, separator)
 
 
 def split_rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
@@ -100,6 +113,12 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def _repeats(row: Row, header: Row) -> bool:
+    if len(row.cells) != len(header.cells):
+        return False
+    return all(fold(cell) == fold(name) for cell, name in zip(row.cells, header.cells, strict=True))
+
+
 def _is_comment(row: Row, separator: str) -> bool:
     """A spreadsheet's #N/A is a cell, not a comment."""
     return row.cells[0].startswith("#" if separator == " " else "# ")
@@ -115,9 +134,7 @@ def _without_comment_sign(cells: list[str], separator: str) -> list[str]:
 def _respell(top: Row, names: list[str]) -> list[str]:
     header = list(top.cells)
     for name in names:
-        places = [index for index, cell in enumerate(top.cells) if cell == name] or [
-            index for index, cell in enumerate(top.cells) if cell not in names and fold(cell) == fold(name)
-        ]
+        places = places_of(name, top.cells, names)
         if len(places) > 1:
             raise SetupError(f"line {top.line}: {len(places)} columns are named {name!r}; keep one")
         if places:

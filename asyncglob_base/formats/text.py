@@ -79,6 +79,20 @@ def refuse_archive(data: bytes, path: str | os.PathLike[str]) -> None:
         raise SetupError(f"{os.fspath(path)} is a workbook or an archive; save it as plain text or CSV")
 
 
+def as_os_text(text: str) -> str:
+    """Text as an argument or a file's name. What the locale cannot spell goes to the system as UTF-8."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:
+        return os.fsdecode(text.encode("utf-8", "surrogateescape"))
+    return text
+
+
+def from_os_text(text: str) -> str:
+    """The same in every locale: bytes that the locale could not read are read as UTF-8."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
+
+
 def describe_size(size: int) -> str:
     for unit, scale in (("GiB", 2**30), ("MiB", 2**20), ("KiB", 2**10)):
         if size >= scale:

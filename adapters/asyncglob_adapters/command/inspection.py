@@ -78,7 +78,7 @@ def _inspect(plan: Plan, job: Job, folder: Path, stop: threading.Event) -> Inspe
         decks=decks,
         changed_lines=lines,
         readings=attempt.readings,
-        suggestions={reader.name: suggest_readers(reader, sources) for reader in unread},
+        suggestions={reader.name: suggest_readers(reader, sources, bool(readers)) for reader in unread},
         printed={name: "\n".join(stream.last_lines(40)) for name, stream in attempt.results.streams.items()},
         outputs=outputs,
         error=error,
@@ -93,6 +93,7 @@ def _sources(results: Results, folder: Path, given: set[str]) -> dict[str, Trans
             continue
         with contextlib.suppress(OSError, ValueError), open(path, "rb") as file:
             start = file.read(4096)
-            if path.stat().st_size <= MAX_SUGGESTED_FILE and (b"\0" not in start or wide_encoding(start)):
+            is_readable = b"\0" not in start or wide_encoding(start) or name.lower().endswith(".npy")
+            if path.stat().st_size <= MAX_SUGGESTED_FILE and is_readable:
                 sources[name] = results.open(name)
     return sources

@@ -3,11 +3,13 @@
 import glob
 import hashlib
 import json
+import operator
 import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from asyncglob_adapters.command.filling.placeholders import MAX_TEMPLATE, Deck, Template
 from asyncglob_adapters.command.filling.steps import Step
@@ -16,7 +18,7 @@ from asyncglob_adapters.command.running.programs import find_program
 from asyncglob_adapters.provenance import DECK_CHARACTERS, DeckText
 from asyncglob_adapters.simulator import Job
 from asyncglob_base.errors import SetupError, suggest
-from asyncglob_base.formats.text import read_bytes
+from asyncglob_base.formats.text import as_os_text, from_os_text, read_bytes
 from asyncglob_base.values import Value
 
 _SCRIPT = re.compile(r".*\.(py|sh|bash|pl|rb|r|jl|m|js|lua|tcl|bat|cmd|ps1)", re.IGNORECASE)
@@ -56,7 +58,7 @@ class Plan:
         self.calls = [self._make_call(step, "command", index) for index, step in enumerate(recipe.steps)]
         self.cancel = [self._make_call(step, "cancel", len(recipe.steps)) for step in recipe.cancel]
         self._programs: dict[tuple[str, str], str] = {}
-        self._formats = self._list_formats()
+        self._formats: dict[str, dict[int | None, set[str]]] | None = None
         self.environment = dict(os.environ)
 
     def check(self, sample: Mapping[str, Value]) -> None:
@@ -71,20 +73,21 @@ class Plan:
     def fill(self, call: Call, values: Mapping[str, Value], folder: Path) -> tuple[list[str], dict[str, str]]:
         """The words to run, and what to add to the environment."""
         env = {name: template.fill(values) for name, template in call.env.items()}
-        name = call.program.fill(values)
+        name = as_os_text(call.program.fill(values))
         key = name, env.get("PATH") or self.environment.get("PATH", os.defpath)
         if not call.is_local and key not in self._programs:
             self._programs[key] = self._find_program(*key)
         program = str(folder / name) if call.is_local else self._programs[key]
-        return [
-            program,
-            *(word if isinstance(word, str) else word.fill(values) for word in call.arguments),
-        ], env
+        words = [program]
+        for word in call.arguments:
+            words += [word] if isinstance(word, str) else word.words(values)
+        env |= self.recipe.driver.environment(folder, self.recipe.base, key[1])
+        return list(map(as_os_text, words)), {as_os_text(k): as_os_text(text) for k, text in env.items()}
 
     def parameters(self, job: Job) -> dict[str, str]:
         """The name and text of the file in which a driver gets its variables, if it has one."""
         driver = self.recipe.driver
-        responses = [reader.name for reader in self.recipe.readers if not reader.has_place]
+        responses = [reader for reader in self.recipe.readers if not reader.has_place]
         return {name: driver.parameters(job, responses) for name in driver.arguments[:1]}
 
     def templates(self) -> Iterator[Template]:
@@ -100,16 +103,10 @@ class Plan:
 
     def as_sent(self, params: Mapping[str, Value]) -> dict[str, Value]:
         """Of several placeholders for one value the finest counts: the coarser tend to be titles."""
-        rounded: dict[str, Value] = {}
-        for name, value in params.items():
-            formats = self._formats.get(name, self._formats[""])
-            if isinstance(value, str | bool) or not formats or "" in formats:
-                continue
-            sent = [float(round(value) if spec[-1] == "d" else format(value, spec)) for spec in formats]
-            nearest = min((abs(number - value), number) for number in sent)[1]
-            if nearest != value:
-                rounded[name] = type(value)(nearest)
-        return rounded
+        if self._formats is None:
+            self._formats = self._list_formats(params)
+        sent = {name: self._round(value, self._formats.get(name, {})) for name, value in params.items()}
+        return {name: value for name, value in sent.items() if value is not params[name]}
 
     def fingerprint(self) -> dict[str, str]:
         recipe = self.recipe
@@ -128,7 +125,7 @@ class Plan:
             prints["format"] = " ".join([type(recipe.driver).__name__.lower(), *order])
         if self.stdin:
             prints["stdin"] = self.stdin
-        return prints
+        return {from_os_text(part): from_os_text(text) for part, text in prints.items()}
 
     def deck_texts(self) -> tuple[DeckText, ...]:
         most = DECK_CHARACTERS // (len(self.decks) or 1)
@@ -211,14 +208,28 @@ class Plan:
     def _is_made_before(self, name: str, index: int) -> bool:
         return any(tidy(word) == name for step in self.recipe.steps[:index] for word in step.words[1:])
 
-    def _list_formats(self) -> dict[str, set[str]]:
-        """The formats in which each name is sent; under "", those that hold for every name."""
-        everywhere = {spec for spec in [self.recipe.driver.number_format] if spec is not None}
-        formats = {"": everywhere}
+    def _list_formats(self, params: Mapping[str, Value]) -> dict[str, dict[int | None, set[str]]]:
+        """The formats in which each name is sent, by an element's index, or under None as a whole."""
+        formats: dict[str, dict[int | None, set[str]]] = {}
         for template in self.templates():
             for placeholder in template.placeholders:
-                formats.setdefault(placeholder.name, set(everywhere)).add(placeholder.format)
+                name, *path = placeholder.path(params)
+                if len(path) < 2 and all(isinstance(part, int) for part in path):
+                    index = int(path[0]) if path else None
+                    formats.setdefault(str(name), {}).setdefault(index, set()).add(placeholder.format)
         return formats
+
+    def _round(self, value: Any, formats: dict[int | None, set[str]]) -> Any:
+        """The very same object if nothing changes."""
+        driver_format = self.recipe.driver.number_format
+        whole = formats.get(None, set()) | (set() if driver_format is None else {driver_format})
+        if not isinstance(value, list):
+            return _rounded(value, whole)
+        sent = [
+            _rounded(item, whole.union(formats.get(index, ()), formats.get(index - len(value), ())))
+            for index, item in enumerate(value)
+        ]
+        return value if all(map(operator.is_, sent, value)) else sent
 
     def _existing(self, name: str, key: str) -> Path:
         path = Path(os.path.abspath(self.recipe.base / name))
@@ -230,6 +241,14 @@ class Plan:
     def _shown(self, path: Path) -> str:
         base = self.recipe.base
         return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
+
+
+def _rounded(value: Any, formats: set[str]) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not formats or "" in formats:
+        return value
+    sent = [float(round(value) if spec[-1] == "d" else format(value, spec)) for spec in formats]
+    nearest = min((abs(number - value), number) for number in sent)[1]
+    return value if nearest == value else type(value)(nearest)
 
 
 def _digest(data: bytes) -> str:

@@ -10,9 +10,12 @@ from typing import Any
 from asyncglob_adapters.command.drivers import Driver, find_driver
 from asyncglob_adapters.command.filling.placeholders import read_delimiters, spell
 from asyncglob_adapters.command.filling.steps import CommandLine, Step, read_steps
-from asyncglob_adapters.command.reading.readers import Reader, make_reader, spaced
+from asyncglob_adapters.command.reading.anchors import spaced
+from asyncglob_adapters.command.reading.readers import Reader
+from asyncglob_adapters.command.reading.settings import make_reader
 from asyncglob_base.errors import SetupError
 from asyncglob_base.formats.durations import Duration, to_seconds
+from asyncglob_base.formats.text import as_os_text
 from asyncglob_base.values import Value
 
 FileName = str | os.PathLike[str]
@@ -84,7 +87,7 @@ def read_recipe(
         cancel=() if cancel is None else read_steps(cancel, "cancel"),
         driver=driver,
         delimiters=read_delimiters(delimiters),
-        base=Path(os.path.abspath(base or ".")),
+        base=Path(os.path.abspath(as_os_text(os.fspath(base or ".")))),
     )
 
 
@@ -110,7 +113,7 @@ def _inside_trial(name: object, key: str) -> str:
 def _file_name(name: object, key: str) -> str:
     if not isinstance(name, str | os.PathLike) or not (text := os.fspath(name)) or re.search("[\0\n]", text):
         raise SetupError(f"{key} must name a file, not {name!r}")
-    return tidy(os.path.expanduser(text))
+    return tidy(os.path.expanduser(as_os_text(text)))
 
 
 def _table(table: object, key: str, example: str) -> Mapping[str, Any]:

@@ -16,6 +16,7 @@ _FAILURE = re.compile(
     r"(?:fail(?:ed|ure)?\b(?!\s*=)|error\s*:(?!\s*[-+.\d]+\S*\s*$))[\s:,-]*(.*)", re.I | re.S
 )
 _ASSIGNMENT = re.compile(r"([^\W\d]\w*)\s*[=:\t]\s*(.*)")
+_LIST = re.compile(r"\[(.*)\]")
 _TYPOGRAPHY = str.maketrans({"\u201c": '"', "\u201d": '"', "\u2212": "-", "\xa0": " ", "\x1a": None})
 
 
@@ -44,13 +45,16 @@ def read_result(data: bytes) -> Reading | None:
         return None
     if len(lines) == 1 and not _ASSIGNMENT.fullmatch(line := next(iter(lines.values()))):
         return Reading(_number(line, next(iter(lines))), whole=text.endswith("\n"))
-    outputs: dict[str, float] = {}
+    outputs: dict[str, float | list[float]] = {}
     for number, line in lines.items():
         if not (assignment := _ASSIGNMENT.fullmatch(line)):
             raise ValueError(f"line {number} is not of the form name = number: {excerpt(line, 80)}")
         if assignment[1] in outputs:
             raise ValueError(f"line {number} gives {assignment[1]} a second time")
-        outputs[assignment[1]] = _number(assignment[2], number)
+        if listed := _LIST.fullmatch(assignment[2]):
+            outputs[assignment[1]] = [_number(word, number) for word in _items(listed[1])]
+        else:
+            outputs[assignment[1]] = _number(assignment[2], number)
     return Reading(outputs, whole=False)
 
 
@@ -64,6 +68,11 @@ def _from_json(text: str) -> Outcome:
         return outputs_in(reply)
     except SimulatorError as failure:
         return failure
+
+
+def _items(text: str) -> list[str]:
+    """Beside spaces or semicolons a bare comma is a decimal one, so it does not separate."""
+    return re.split(r",?\s+|\s*;\s*" if re.search(r"[\s;]", text.strip()) else ",", text.strip())
 
 
 def _number(token: str, line: int) -> float:

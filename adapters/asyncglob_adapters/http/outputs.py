@@ -1,11 +1,13 @@
 """A study's [outputs] set against a reply, so that moving a simulator behind a service leaves them alone."""
 
+import itertools
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from asyncglob_adapters.command.reading.documents import follow_key
-from asyncglob_adapters.command.reading.readers import Reader, make_reader
+from asyncglob_adapters.command.reading.readers import Reader, counts_by_position
+from asyncglob_adapters.command.reading.settings import make_reader
 from asyncglob_adapters.command.reading.transcript import Transcript
 from asyncglob_adapters.http import umbridge
 from asyncglob_adapters.http.secrets import Secrets
@@ -26,6 +28,8 @@ def from_json(reply: Any, readers: list[Reader]) -> float | Outputs:
         return outputs_in(reply)
     if len(readers) == 1 and isinstance(reply, int | float):
         return {readers[0].name: outputs_in(reply)}
+    if len(readers) == 1 and isinstance(reply, list) and not readers[0].key:
+        return {readers[0].name: unquoted(reply)}
     return {
         reader.name: _follow(reply if reader.key else outputs_in(reply), reader.key or reader.name)
         for reader in readers
@@ -33,19 +37,25 @@ def from_json(reply: Any, readers: list[Reader]) -> float | Outputs:
 
 
 def from_vectors(reply: Any, readers: list[Reader]) -> float | Outputs:
-    """UM-Bridge's numbers take the outputs' names in order, or else y1, y2, ..."""
-    numbers = umbridge.numbers_in(reply)
+    """UM-Bridge's numbers, or else its vectors, take the outputs' names in order. With none: y1, y2, ..."""
+    vectors = umbridge.vectors_in(reply)
+    numbers = [number for vector in vectors for number in vector]
     if not readers:
         return numbers[0] if len(numbers) == 1 else {f"y{place}": y for place, y in enumerate(numbers, 1)}
-    if len(readers) != len(numbers) and not all(reader.key for reader in readers):
+    counts = counts_by_position(readers, len(numbers))
+    if sum(counts) != len(numbers) and len(readers) == len(vectors) and not any(r.rows for r in readers):
+        counts = list(map(len, vectors))
+    if sum(counts) != len(numbers) and not all(reader.key for reader in readers):
         raise SetupError(
-            f"outputs: the model gives {len(numbers)} numbers, not {len(readers)}. Name them all in order, "
-            'or give each a key such as "output[0][1]"'
+            f"outputs: the model gives {len(numbers)} numbers, not {sum(counts)}. Name them all in order, "
+            f'or its {len(vectors)} vectors, or give each a key such as "output[0][1]"'
         )
-    return {
-        reader.name: _follow(reply, reader.key) if reader.key else numbers[place]
-        for place, reader in enumerate(readers)
-    }
+    outputs, stream = {}, iter(numbers)
+    for reader, count in zip(readers, counts, strict=True):
+        own = list(itertools.islice(stream, count))
+        is_array = count != 1 or reader.rows is not None
+        outputs[reader.name] = _follow(reply, reader.key) if reader.key else own if is_array else own[0]
+    return outputs
 
 
 def from_text(text: str, readers: list[Reader], secrets: Secrets) -> Outputs:

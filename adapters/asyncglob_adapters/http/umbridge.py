@@ -8,6 +8,7 @@ from typing import Any
 import anyio
 import httpx2
 
+from asyncglob_adapters.elements import flatten
 from asyncglob_adapters.http.server import Server, Trouble
 from asyncglob_adapters.http.service import Service
 from asyncglob_base.errors import SetupError, SimulatorError, suggest
@@ -20,7 +21,7 @@ def route(server: Server, name: str) -> httpx2.URL:
 
 @dataclass(frozen=True, slots=True)
 class Model:
-    """Numbers fill the input vectors in order. Text and truth values go into the config by name."""
+    """Numbers, also those of arrays, fill the input vectors in order. All else goes into the config."""
 
     name: str
     config: Mapping[str, Any]
@@ -63,13 +64,19 @@ class Model:
         return {"name": self.name, "input": vectors, "config": config}
 
     def _split(self, params: Mapping[str, Value]) -> tuple[dict[str, float], dict[str, Any]]:
-        numbers = {name: value for name, value in params.items() if not isinstance(value, str | bool)}
-        return numbers, {**self.config, **{name: params[name] for name in params if name not in numbers}}
+        numbers: dict[str, float] = {}
+        config = dict(self.config)
+        for name, value in params.items():
+            parts = flatten({name: value})
+            own = {part: each for part, each in parts.items() if not isinstance(each, str | bool | None)}
+            numbers |= own
+            if len(own) < len(parts):
+                config[name] = value
+        return numbers, config
 
 
-def numbers_in(reply: Any) -> list[float]:
-    """The output vectors, end to end."""
+def vectors_in(reply: Any) -> list[list[float]]:
     try:
-        return [float(number) for vector in reply["output"] for number in vector]
+        return [list(map(float, vector)) for vector in reply["output"]]
     except (LookupError, TypeError, ValueError, OverflowError):
         raise SimulatorError("the reply has no list of lists of numbers under 'output'") from None

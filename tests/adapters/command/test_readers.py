@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asyncglob_adapters.command.reading.readers import make_reader
+from asyncglob_adapters.command.reading.settings import make_reader
 from asyncglob_adapters.command.reading.transcript import BLOCK, MAX_FILE, Transcript
 from asyncglob_base.errors import SetupError
 

@@ -1,9 +1,10 @@
-"""Placeholders in decks and commands: `{{name}}` and `{{name:.6g}}`."""
+"""Placeholders in decks and commands: `{{name}}`, `{{name:.6g}}` and `{{pipe[3].mm}}`."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from asyncglob_base.errors import SetupError, suggest
 from asyncglob_base.formats.text import quote, read_bytes, wide_encoding
@@ -12,8 +13,9 @@ from asyncglob_base.values import Value
 MAX_TEMPLATE = 256 * 2**20
 BRACES = ("{{", "}}")
 
+_PART = r"""\[\s*-?[0-9]{1,9}\s*\]|\.\w+|\["[^"]+"\]|\['[^']+'\]"""
 # The second way to give a format, {name,%5.3f}, is that of Dakota's older dprepro.
-_INSIDE = re.compile(r"\s*([^\W\d][\w.]*(?:\[\d+\])?)\s*(?:(?::%?|,\s*%)(.*?)\s*)?")
+_INSIDE = re.compile(rf"\s*([^\W\d][\w.]*+(?:{_PART})*+)\s*(?:(?::%?|,\s*%)(.*?)\s*)?")
 # Only formats whose result still reads as the number: "<05d" would write 3 as 30000.
 _FORMAT = re.compile(r"(?:[<>^](?![-+ z#]*0))?[-+ ]?z?#?\d{0,3}(?:\.\d{1,3})?[eEfFgGds]?", re.ASCII)
 
@@ -24,6 +26,17 @@ class Placeholder:
     format: str
     line: int
     written: str
+
+    def path(self, values: Mapping[str, Any]) -> tuple[str | int, ...]:
+        """The name among `values`, and then each index or field."""
+        root = self.name if self.name in values else self.name.partition("[")[0]
+        while root not in values and "." in root:
+            root = root.rpartition(".")[0]
+        parts = re.findall(_PART, self.name[len(root) :])
+        if "".join(parts) != self.name[len(root) :]:
+            return (self.name,)
+        inner = (part[1:] if part[0] == "." else part[1:-1] for part in parts)
+        return root, *(int(p) if re.fullmatch(r"\s*-?[0-9]{1,9}\s*", p) else p.strip("'\"") for p in inner)
 
     def spell(self, value: Value) -> str:
         if isinstance(value, bool) and self.format[-1:] in ("", "s"):
@@ -82,29 +95,66 @@ class Template:
     def fill(self, values: Mapping[str, Value]) -> str:
         parts = [self._literals[0]]
         for placeholder, literal in zip(self.placeholders, self._literals[1:], strict=True):
-            parts += (self._spell(placeholder, values), literal)
+            parts += (" ".join(self._spell(placeholder, values)), literal)
         return "".join(parts)
 
-    def _spell(self, placeholder: Placeholder, values: Mapping[str, Value]) -> str:
-        if placeholder.name not in values:
+    def words(self, values: Mapping[str, Value]) -> list[str]:
+        """As arguments. An array that is the whole word gives one for each element."""
+        if self._literals == ["", ""]:
+            return self._spell(self.placeholders[0], values)
+        return [self.fill(values)]
+
+    def _spell(self, placeholder: Placeholder, values: Mapping[str, Value]) -> list[str]:
+        root, *path = placeholder.path(values)
+        if root not in values:
             raise SetupError(
                 f"{self._place(placeholder)} names no variable, constant or derived value. "
-                f"{suggest(placeholder.name, values)}{self._escape}"
+                f"{suggest(str(root), values)}{self._escape}"
             )
-        value = values[placeholder.name]
         try:
-            if _FORMAT.fullmatch(placeholder.format):
-                return placeholder.spell(value)
-        except (ValueError, TypeError, OverflowError):
-            pass
-        raise SetupError(
-            f"{self._place(placeholder)} has a format that cannot write {value!r}. "
-            "Formats look like .6g, 10.4f or .3e for numbers, 4d for integers and 8s for text."
-        )
+            chosen = list(_select(values[str(root)], path, str(root)))
+        except LookupError as error:
+            raise SetupError(f"{self._place(placeholder)}: {error.args[0]}") from None
+        words = []
+        for value in chosen:
+            try:
+                if not _FORMAT.fullmatch(placeholder.format):
+                    raise ValueError
+                words.append(placeholder.spell(value))
+            except (ValueError, TypeError, OverflowError):
+                raise SetupError(
+                    f"{self._place(placeholder)} has a format that cannot write {value!r}. "
+                    "Formats look like .6g, 10.4f or .3e for numbers, 4d for integers and 8s for text."
+                ) from None
+        return words
 
     def _place(self, placeholder: Placeholder) -> str:
         line = f", line {placeholder.line}" if self._has_lines else ""
         return f"{self.where}{line}: {quote(placeholder.written)}"
+
+
+def _select(value: Any, path: Sequence[str | int], name: str) -> Iterator[Any]:
+    """The values at the end of a path. With no index, an array stands for each of its elements."""
+    part = path[0] if path else None
+    if isinstance(value, list | tuple) and isinstance(part, int):
+        if not -len(value) <= part < len(value):
+            raise LookupError(f"{name} has {len(value)} elements, {name}[0] to {name}[{len(value) - 1}]")
+        yield from _select(value[part], path[1:], f"{name}[{part}]")
+    elif isinstance(value, list | tuple):
+        for index, item in enumerate(value):
+            yield from _select(item, path, f"{name}[{index}]")
+    elif isinstance(value, Mapping):
+        if part not in value:
+            raise LookupError(
+                f"name one of the fields of {name}. {suggest(str(part or ''), map(str, value))}"
+            )
+        if value[part] is None:
+            raise LookupError(f"{name} is {value!r:.200}, which has no value for {part}")
+        yield from _select(value[part], path[1:], f"{name}.{part}")
+    elif path:
+        raise LookupError(f"{name} is one value, with no {'elements' if isinstance(part, int) else 'fields'}")
+    else:
+        yield value
 
 
 class Deck:

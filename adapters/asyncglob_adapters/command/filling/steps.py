@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 from asyncglob_adapters.command.filling.placeholders import split_at_placeholders
 from asyncglob_base.errors import SetupError
-from asyncglob_base.formats.text import quote
+from asyncglob_base.formats.text import as_os_text, quote
 
 Word = str | float | os.PathLike[str]
 CommandLine = str | os.PathLike[str] | Sequence[Word | Sequence[Word]]
 
 _QUOTED = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|\\.""", re.DOTALL)
 _OPERATOR = re.compile(r"(?:^|\s)(\d?[<>]+|\|+|&+)|(;|&&|\|)(?:\s|$)")
+_HIDDEN = {ord(character): code for code, character in enumerate(" <>'\"")}
 _ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=", re.ASCII)
 
 
@@ -53,13 +54,13 @@ def _read_step(step: object, key: str) -> Step:
         env.append((name, value))
     if not words or not words[0]:
         raise SetupError(f"{key} names no program")
-    return Step(tuple(words), tuple(env))
+    return Step(tuple(map(as_os_text, words)), tuple(env))
 
 
 def _split(text: str, key: str) -> list[str]:
     # A placeholder stays in one word, even with spaces in it. No command holds a zero byte.
     hidden = "".join(
-        piece.replace(" ", "\0").replace("<", "\1").replace(">", "\2") if is_placeholder else piece
+        piece.translate(_HIDDEN) if is_placeholder else piece
         for piece, is_placeholder in split_at_placeholders(text.replace("\\\n", " "))
     )
     if match := _OPERATOR.search(_QUOTED.sub("_", hidden)):
@@ -73,6 +74,6 @@ def _split(text: str, key: str) -> list[str]:
     if os.name == "nt":
         lexer.escape = ""
     try:
-        return [word.translate({0: " ", 1: "<", 2: ">"}) for word in lexer]
+        return [word.translate({hidden: shown for shown, hidden in _HIDDEN.items()}) for word in lexer]
     except ValueError as error:
         raise SetupError(f"{key}: {str(error).lower()} in {quote(text)}") from None

@@ -2,12 +2,13 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
+from asyncglob_adapters.command.reading.anchors import Spot
 from asyncglob_adapters.command.reading.transcript import Passage
 from asyncglob_base.errors import suggest
 from asyncglob_base.formats.numbers import is_number, read_number
-from asyncglob_base.formats.tables import fold, read_table
+from asyncglob_base.formats.tables import find_header, fold, places_of, read_table
 from asyncglob_base.formats.text import quote
 
 _STRING = r'"(?:[^"\\]|\\.)*+"?'
@@ -57,31 +58,55 @@ def find_json(passages: list[Passage]) -> Any:
     return parse_json(rest[: end.end()])
 
 
-def find_key(passages: list[Passage], key: str) -> tuple[None, str, str]:
-    """No line number, a description, and the word under the key."""
-    node = follow_key(find_json(passages), key)
-    if node is None or isinstance(node, dict | list):
-        raise ValueError(f"{key} is {quote(json.dumps(node))}, not a number")
-    return None, f"{key}: {json.dumps(node)}", str(int(node) if isinstance(node, bool) else node)
+def find_key(passages: list[Passage], key: str, each: bool = False) -> tuple[str, str | list[str]]:
+    """A description, and the word or the words under the key. With `each`, in every line that is JSON."""
+    if each and len(passages) > 1:
+        raise ValueError("it is too large for every match to be found")
+    lines = re.findall(r"^\{.*\}[ \t]*$", passages[0].text, re.MULTILINE) if each else []
+    if len(lines) > 1:
+        node = [follow_key(parse_json(line), key) for line in lines]
+    else:
+        node = follow_key(find_json(passages), key)
+        node = [node] if each and not isinstance(node, list) else node
+    shown = json.dumps(node[:100] if isinstance(node, list) else node)
+    if node is None or node == [] or isinstance(node, dict):
+        raise ValueError(f"{key} is {quote(shown)}, not a number")
+    if not isinstance(node, list):
+        return f"{key}: {shown}"[:500], _as_word(node)
+    if inner := [item for item in node if isinstance(item, dict | list)]:
+        part = f".{next(iter(inner[0]), 'NAME')}" if isinstance(inner[0], dict) else "[0]"
+        raise ValueError(f"{key} is {quote(shown)}, not a list of numbers; choose a part, as {key}[*]{part}")
+    return f"{key}: {shown}"[:500], list(map(_as_word, node))
+
+
+def _as_word(node: Any) -> str:
+    """JSON has no NaN, so programs write null in a list."""
+    return "nan" if node is None else str(int(node) if isinstance(node, bool) else node)
 
 
 def follow_key(node: Any, key: str) -> Any:
-    """What stands at a path such as results.f or modes[0].hz; `ValueError` if nothing does."""
-    parts = re.sub(r"\[(-?\d+)\]", r".\1", key).lstrip(".").split(".")
+    """What stands at a path such as results.f, modes[0].hz or modes[*].hz; `ValueError` if nothing does."""
+    path = re.sub(r"\[(-?\d+|[*:]?)\]", lambda match: f".{match[1].strip(':') or '*'}", key)
+    return _follow(node, path.lstrip(".").split("."), key)
+
+
+def _follow(node: Any, parts: list[str], key: str) -> Any:
     while parts:
         if isinstance(node, dict):
             node, parts = _enter(node, parts)
-        elif isinstance(node, list) and re.fullmatch(r"-?[0-9]+", parts[0]):
+        elif isinstance(node, list) and re.fullmatch(r"-?[0-9]{1,18}", parts[0]):
             if not -len(node) <= int(parts[0]) < len(node):
                 raise ValueError(f"{key}: there is no item {parts[0]} in a list of {len(node)}")
             node, parts = node[int(parts[0])], parts[1:]
+        elif isinstance(node, list) and (parts[0] == "*" or (node and isinstance(node[0], dict))):
+            return [_follow(item, parts[parts[0] == "*" :], key) for item in node]
         else:
             raise ValueError(f"{key}: there is no {parts[0]!r} in {quote(json.dumps(node))}")
     return node
 
 
-def find_cell(passages: list[Passage], column: str, row: int) -> tuple[int, str, str]:
-    """The line's number, its text and the word in a named column. Rows count from 1, or from -1."""
+def find_cell(passages: list[Passage], column: str, row: int) -> tuple[int, str]:
+    """The line's number and the word in a named column. Rows count from 1, or from -1."""
     if len(passages) > 1:
         raise ValueError("it is too large to be read as a table; give the column by its number")
     table = read_table(passages[0].text, [column])
@@ -94,7 +119,25 @@ def find_cell(passages: list[Passage], column: str, row: int) -> tuple[int, str,
         raise ValueError(
             f"line {line}, {quote(text)}, does not have the {len(table.header)} columns of its header"
         )
-    return line, text, cells[table.header.index(column)]
+    return line, cells[table.header.index(column)]
+
+
+class Heading(NamedTuple):
+    spot: Spot
+    columns: list[int]
+    """Those that have the wanted name, counted from 1. ngspice repeats the axis before each vector."""
+    width: int
+    separator: str | None
+
+
+def find_heading(top: Spot, limit: int, column: str) -> Heading:
+    """The line from `top` on that names a column."""
+    header, separator = find_header(top.passage.text[top.start : min(limit, top.start + 2**22)], [column])
+    names = header.cells
+    if separator == "|":  # which may also frame the table
+        names = list(filter(None, names))
+    columns = [index + 1 for index in places_of(column, names)]
+    return Heading(top.below(header.line - 1), columns, len(names), None if separator in " |" else separator)
 
 
 def separator_of(line: str, start: Passage, decimal_comma: bool) -> str | None:
@@ -104,7 +147,7 @@ def separator_of(line: str, start: Passage, decimal_comma: bool) -> str | None:
         if separator in unquoted:
             return separator
     # Under a header of one column, 1,5 is one number.
-    first = start.text.lstrip().partition("\n")[0]
+    first = start.text[:10_000].lstrip().partition("\n")[0]
     if unquoted.count(",") == 1 and (decimal_comma or "," not in first):
         return None
     return "," if "," in unquoted else None

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from asyncglob_adapters.command.plan import Plan
+from asyncglob_adapters.command.reading.binary import ENDINGS
 from asyncglob_adapters.command.reading.readers import Reading
 from asyncglob_adapters.command.reading.transcript import BLOCK, MAX_FILE, Stream, Transcript
 from asyncglob_adapters.command.recipe import STREAMS
@@ -73,7 +74,8 @@ class Results:
 
     def log(self) -> str:
         """The last lines of each stream, and of any file in which an output was sought."""
-        sources = {**self._files, **self.streams}
+        texts = {name: file for name, file in self._files.items() if not name.lower().endswith(ENDINGS)}
+        sources = {**texts, **self.streams}
         parts = {name: lines for name, source in sources.items() if (lines := source.last_lines(LOG_LINES))}
         if len(parts) == 1 and "stdout" in parts:
             return "\n".join(parts["stdout"])

@@ -34,6 +34,8 @@ class Transcript:
     def __init__(self, limit: int, patterns: Sequence[re.Pattern[str]] = ()) -> None:
         self.limit = limit
         self.size = 0
+        self.step_line = 1
+        """The line on which the latest step of a chain began to print."""
         self._patterns = patterns
         self._half = max(limit // BLOCK // 2, 1)
         self._head: list[_Block] = []
@@ -119,6 +121,7 @@ class Stream(Transcript):
         super().__init__(MAX_STREAM, patterns)
         self._file = open(path, "wb", buffering=4096)  # noqa: SIM115
         self._written = 0
+        self._next_step_line = 1
 
     def add(self, data: bytes) -> None:
         super().add(data)
@@ -131,6 +134,7 @@ class Stream(Transcript):
         """Keep the next step's first line apart from this step's last."""
         if self._open and self._open[-1] not in b"\n\0":
             self.add(b"\n")
+        self.step_line, self._next_step_line = self._next_step_line, self._line + self._open.count(b"\n")
 
     def close(self) -> None:
         with self._file:
