@@ -1,110 +1,93 @@
-"""The default method: the scheme, basins, a global model and a cover, over one archive of trials."""
+"""The default method: one pool of subproblems over one archive of trials. See docs/auto.md."""
 
+import functools
 from typing import Any, NamedTuple
 
-import numpy as np
+import threadpoolctl
 
-from asyncglob.kernels.auto import warm_up
 from asyncglob.problem.space import FloatArray
-from asyncglob.search.auto import shares
-from asyncglob.search.auto.archive import COVER, GIVEN, GUIDED, SCHEME, Archive
-from asyncglob.search.auto.basin import Basin, Move
-from asyncglob.search.auto.basins import Basins
-from asyncglob.search.auto.cover import Cover
-from asyncglob.search.auto.domain import Domain
-from asyncglob.search.auto.guided import Guided
-from asyncglob.search.auto.survey import Survey
+from asyncglob.search.auto.archive import FIRST_REGION, GIVEN
+from asyncglob.search.auto.constants import Constants
+from asyncglob.search.auto.improvement import ExpectedImprovement
+from asyncglob.search.auto.models.rescaling import Rescaling
+from asyncglob.search.auto.multistart import Multistart
+from asyncglob.search.auto.pool import Pool, Subproblem
+from asyncglob.search.auto.scheme import AdaptiveScheme
+from asyncglob.search.auto.shared import Shared
+from asyncglob.search.auto.space_filling import SpaceFilling
 from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
-from asyncglob.search.scheme.options import Adaptive
 
-OPENING = 2
-"""Results a variable before any model is fitted."""
+REFUND = 15 / 16
+"""Of a turn that needed no trial. It is less than 1, so that endless repeats cannot hold up the others."""
 
 
 class _Ticket(NamedTuple):
     row: int
-    point: FloatArray
-    inner: Any = None
-    """The scheme's own ticket, or a basin's `Move`."""
-    basin: Basin | None = None
+    subproblem: Subproblem | None
+    note: Any
+    restored: bool = False
+
+
+@functools.cache
+def _libraries() -> Any:
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 class AutoSearch(Method):
+    """An origin is [the subproblem's number, what it stored]."""
+
     slow = True
 
-    def __init__(self, setting: Setting) -> None:
-        warm_up()
-        self._setting = setting
-        self._scheme = Adaptive()._build(setting)
-        self._archive = archive = Archive(setting)
-        domain = Domain(setting)
-        self._survey = Survey(archive)
-        self._basins = Basins(archive, domain, self._survey)
-        self._cover = Cover(archive, domain)
-        self._guided = Guided(archive, domain, self._cover)
-        self._guided_turn = shares.Turns()
-        self._trials = self._global_trials = self._scheme_trials = self._scheme_repeats = self._asked = 0
+    def __init__(self, setting: Setting, constants: Constants) -> None:
+        shared = self._shared = Shared(setting, constants)
+        filling = SpaceFilling(shared)
+        self._global = [filling, *(ExpectedImprovement(shared, filling, each) for each in (False, True))]
+        self._pool = Pool(*self._global, AdaptiveScheme(shared))
+        self._lasting = {each.number: each for each in self._pool.members}
+        self._multistart = Multistart(shared, self._pool)
+        self._pool.members.append(self._multistart)
+        self._rescaling = Rescaling(shared)
+        self._asked = 0
 
-    def propose(self) -> Proposal:
-        archive = self._archive
+    def propose(self) -> Proposal | None:
+        shared = self._shared
         self._asked += 1
-        rng = self._setting.rng(self._trials, self._asked)
-        if self._scheme_trials * shares.SCHEME_EVERY <= self._trials and (inner := self._scheme.propose()):
-            ticket = self._enter(inner.point, SCHEME, inner.ticket)
-            return Proposal(inner.point, SCHEME, ticket, [SCHEME, inner.origin])
-        if archive.best < 0 or archive.count - archive.pending <= OPENING * archive.dimension:
-            return self._explore(self._cover.propose(rng, lean=False), COVER)
-        self._survey.update()
-        if offer := self._basins.propose(rng, (self._setting.max_trials or 4 * self._trials) - self._trials):
-            basin, point, move = offer
-            start = [] if basin.trials else archive.points[basin.start].tolist()
-            ticket = self._enter(point, basin.number, move, basin)
-            return Proposal(point, basin.number, ticket, [basin.number, start, *move])
-        if self._guided_turn(shares.guided_share(self._survey, self._global_trials)):
-            guided = self._guided.propose(rng)
-            if guided is not None:
-                return self._explore(guided, GUIDED)
-        return self._explore(self._cover.propose(rng), COVER)
-
-    def _explore(self, point: FloatArray, owner: int) -> Proposal:
-        return Proposal(point, owner, self._enter(point, owner), [owner])
-
-    def _enter(self, point: FloatArray, owner: int, inner: Any = None, basin: Basin | None = None) -> _Ticket:
-        self._trials += 1
-        self._global_trials += basin is None
-        self._scheme_trials += owner == SCHEME
-        if basin is not None:
-            basin.begin(inner)
-        return _Ticket(self._archive.add(point, owner), point, inner, basin)
+        rng = shared.setting.rng(shared.trials, self._asked)
+        # The matrices are small, and further threads would only take cores from the simulators.
+        with _libraries().limit(limits=1):
+            if not shared.opening:
+                self._rescaling.review(rng)
+                shared.landscape.update(shared.scales.edition)
+            self._multistart.update(sum(each.weight() for each in self._global))
+            chosen = self._pool.choose(rng)
+        if chosen is None:
+            return None
+        subproblem, (point, note, stored) = chosen
+        ticket = _Ticket(self._enter(point, subproblem.number), subproblem, note)
+        return Proposal(shared.scales.to_cube(point), subproblem.number, ticket, [subproblem.number, stored])
 
     def adopt(self, point: FloatArray, origin: Origin) -> _Ticket:
-        match origin:
-            case [owner]:
-                return self._enter(point, owner)
-            case [_, inner]:
-                return self._enter(point, SCHEME, self._scheme.adopt(point, inner))
-            case [number, start, *fields] if self._archive.best >= 0 and (
-                len(fields[-1]) == 1 + self._setting.constraint_count
-            ):
-                move = Move(*fields)
-                basin = self._basins.restore(number, np.array(start or point, dtype=float), move.radius)
-                return self._enter(point, number, move, basin)
-        return self._enter(point, GIVEN)
+        point = self._shared.scales.from_cube(point)
+        number, stored = origin or (GIVEN, [])
+        subproblem = self._lasting.get(number)
+        if number >= FIRST_REGION and self._shared.archive.best >= 0:
+            subproblem = self._multistart.restored(number, stored[1], point, stored[0])
+        if subproblem is None:
+            return _Ticket(self._enter(point, GIVEN), None, None)
+        return _Ticket(self._enter(point, number), subproblem, subproblem.restore(point, stored), True)
 
     def record(self, ticket: _Ticket, point: FloatArray, outcome: Outcome) -> None:
-        owner = self._archive.owner[ticket.row]
-        void = outcome.free and owner != GIVEN
-        self._trials -= outcome.free
-        if void:
-            self._archive.withdraw(ticket.row)
-            self._global_trials -= ticket.basin is None
+        shared, subproblem = self._shared, ticket.subproblem
+        shared.trials -= outcome.free
+        if outcome.free and subproblem is not None:
+            shared.archive.withdraw(ticket.row)
+            subproblem.characteristic += 0.0 if ticket.restored else REFUND
         else:
-            self._archive.finish(ticket.row, point, outcome)
+            shared.archive.finish(ticket.row, shared.scales.from_cube(point), outcome)
             self._asked = 0
-        if owner == SCHEME:
-            self._scheme.record(ticket.inner, point, outcome)
-            # A free answer does not use up the scheme's turn, unless it gets nothing else.
-            self._scheme_repeats = self._scheme_repeats + 1 if outcome.free else 0
-            self._scheme_trials -= self._scheme_repeats % 16 > 0
-        if ticket.basin is not None:
-            ticket.basin.record(ticket.point, None if void else ticket.row, ticket.inner)
+        if subproblem is not None:
+            subproblem.record(ticket.note, None if outcome.free else ticket.row, outcome)
+
+    def _enter(self, point: FloatArray, owner: int) -> int:
+        self._shared.trials += 1
+        return self._shared.archive.add(point, owner)

@@ -12,6 +12,10 @@ class Auto(MethodOptions):
     takes_constraints: ClassVar[bool] = True
 
     def _build(self, setting: Setting) -> Method:
+        from asyncglob.search.auto.constants import Constants
         from asyncglob.search.auto.method import AutoSearch
 
-        return AutoSearch(setting)
+        return AutoSearch(setting, Constants())
+
+    def _layout(self) -> str:
+        return "auto-2"

@@ -1,64 +1,81 @@
-"""Where to start the next basin, and with what radius."""
+"""Where to start the next trust region, and with what radius.
+
+A trial is a start if none of its neighbours is better, as in topographical multistart (Törn and Viitanen,
+1994).
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from asyncglob.problem.space import FloatArray
-from asyncglob.search.auto.archive import Archive, Rows, least
-from asyncglob.search.auto.survey import Survey
+from asyncglob.search.auto.archive import Rows, least
+from asyncglob.search.auto.shared import Shared
 
-TOP = 0.6
-"""The share of the global trials that are good enough to start from."""
-SURPRISE = 5.0
 TESTS = 4
+"""Trials whose neighbours one turn looks at."""
 WORK = 2_000_000
 """Multiplications that a search for a remote start may take."""
-# The radius, as a share of the distance to the neighbours. A dip is narrow, or it would have been met before.
-WIDE, NARROW = 0.7, 0.3
 
 
 class Start(NamedTuple):
     row: int
     radius: float
+    extents: FloatArray | None = None
 
 
 class Starts:
-    def __init__(self, archive: Archive, survey: Survey) -> None:
-        self._archive, self._survey = archive, survey
+    def __init__(self, shared: Shared) -> None:
+        self._shared, self._archive = shared, shared.archive
+        self.widest = shared.constants.first_radius * math.sqrt(shared.archive.dimension / 2)
         self._edition = 0
         self._cutoff = math.inf
-        self._used = np.zeros(64, np.bool_)
-        self._tested = np.zeros((2, 64), np.bool_)
+        self.used: set[int] = set()
+        self._tested: tuple[set[int], set[int]] = set(), set()
 
-    def use(self, row: int) -> None:
-        self._grow()
-        self._used[row] = True
-
-    def at(self, row: int, share: float = WIDE) -> Start:
+    def at(self, row: int, share: float | None = None) -> Start:
+        """The radius is a share of the distance to the neighbours, and reaches no better trial."""
         archive = self._archive
         squares = archive.squares_from(archive.points[row])
-        radius = min(share * math.sqrt(squares[least(squares, archive.dimension + 1)[-1]]), widest(archive))
+        spacing = math.sqrt(squares[least(squares, archive.dimension + 1)[-1]]) or math.inf
+        radius = min((share or self._shared.constants.start_radius) * spacing, self.widest)
         better = archive.scores[: archive.count] < archive.scores[row]
         if not archive.violation[row] and better.any():
             radius = min(radius, 0.5 * math.sqrt(squares[better].min()))
         return Start(row, max(radius, 1e-6))
 
+    def at_guess(self, row: int) -> Start:
+        """A user's own point is taken to be right to within a share of each of its numbers."""
+        scales, start = self._shared.scales, self.at(row)
+        point = scales.to_cube(self._archive.points[row])
+        sizes = self._shared.constants.guess_radius * np.abs(point - scales.zeros)
+        extents = scales.from_cube(point + sizes) - self._archive.points[row]
+        known = extents > 0
+        if not known.any():
+            return start
+        # A number that is 0 says nothing of its scale.
+        extents = np.where(known, extents, np.where(np.isnan(extents), math.inf, extents[known].max()))
+        extents = np.clip(extents, 1e-9, start.radius)
+        return Start(row, extents.max(), extents / extents.max())
+
+    def outlier(self) -> Start | None:
+        """A trial far below the trend, and below its neighbours' residuals: it lies in a narrow well."""
+        landscape, constants = self._shared.landscape, self._shared.constants
+        if landscape.trend is None:
+            return None
+        residuals, rows = landscape.residuals(landscape.trend), self._unused()
+        row = self._lowest(rows[residuals[rows] < -constants.outlier_depth], residuals, self._tested[0])
+        return None if row is None else self.at(row, constants.outlier_radius)
+
     def lowest(self) -> Start | None:
-        """A trial that lies far below the trend, or failing that a good one; either below its neighbours."""
-        archive, survey = self._archive, self._survey
-        rows = self._unused()
-        if survey.trend is not None:
-            dips = survey.dips(survey.trend)
-            if (row := self._pit(rows[dips[rows] < -SURPRISE], dips, self._tested[0])) is not None:
-                return self.at(row, NARROW)
-        row = self._pit(rows[archive.scores[rows] <= self._cutoff], archive.scores, self._tested[1])
+        """A good trial that is below its neighbours."""
+        rows, scores = self._unused(), self._archive.scores
+        row = self._lowest(rows[scores[rows] <= self._cutoff], scores, self._tested[1])
         return None if row is None else self.at(row)
 
     def remote(self) -> Start | None:
-        """The good trial that is farthest from any better one."""
+        """The good trial farthest from any better one, as in nearest-better clustering (Preuss, 2010)."""
         archive = self._archive
         rows = self._unused()
         rows = rows[archive.scores[rows] <= self._cutoff]
@@ -68,33 +85,31 @@ class Starts:
         squares = archive.squares(archive.points[rows])
         squares[archive.scores[: archive.count] >= archive.scores[rows, None]] = archive.dimension
         leaning = np.exp(-np.arange(len(rows)) / len(rows))
-        return self.at(int(rows[(squares.min(axis=1) * leaning).argmax()]))
+        return self.at(
+            int(rows[(squares.min(axis=1) * leaning).argmax()]), self._shared.constants.remote_radius
+        )
 
     def _unused(self) -> Rows:
-        self._grow()
-        rows = self._archive.global_rows()
-        if self._edition != self._survey.edition and len(rows):
+        rows, edition = self._archive.global_rows(), self._shared.landscape.edition
+        if self._edition != edition and len(rows):
             # As trials get denser, a trial's neighbours change, so each gets another chance.
-            self._edition, self._tested[:] = self._survey.edition, False
-            self._cutoff = np.sort(self._archive.scores[rows])[int(TOP * len(rows))]
-        return rows[~self._used[rows]]
+            self._edition, self._tested = edition, (set(), set())
+            self._cutoff = np.sort(self._archive.scores[rows])[
+                int(self._shared.constants.start_quantile * len(rows))
+            ]
+        return self._without(rows, self.used)
 
-    def _pit(self, rows: Rows, heights: FloatArray, tested: NDArray[np.bool_]) -> int | None:
-        """The lowest of a few rows that has no lower neighbour."""
+    def _lowest(self, rows: Rows, heights: FloatArray, tested: set[int]) -> int | None:
         archive = self._archive
-        rows = rows[~tested[rows]]
-        for row in rows[least(heights[rows], TESTS)]:
-            tested[row] = True
+        rows = self._without(rows, tested)
+        for row in rows[least(heights[rows], TESTS)].tolist():
+            tested.add(row)
             near = least(archive.squares_from(archive.points[row]), 2 * archive.dimension + 1)
             if not (heights[near] < heights[row]).any():
                 return int(row)
         return None
 
-    def _grow(self) -> None:
-        if missing := len(self._archive.scores) - len(self._used):
-            self._used = np.pad(self._used, (0, missing))
-            self._tested = np.pad(self._tested, ((0, 0), (0, missing)))
-
-
-def widest(archive: Archive) -> float:
-    return 0.2 * math.sqrt(archive.dimension / 2)
+    def _without(self, rows: Rows, others: set[int]) -> Rows:
+        kept = np.ones(self._archive.count, np.bool_)
+        kept[np.fromiter(others, np.intp, len(others))] = False
+        return rows[kept[rows]]

@@ -6,6 +6,7 @@ import random
 import numpy as np
 
 from asyncglob import Search
+from asyncglob.search.auto import constants
 
 
 def run(function, space, trials, workers=1, search=None, until=-math.inf, **arguments):
@@ -20,6 +21,11 @@ def run(function, space, trials, workers=1, search=None, until=-math.inf, **argu
         trial = pending.pop(shuffle.randrange(len(pending)))
         search.tell(trial, function(trial.params if isinstance(space, dict) else trial.x))
     return search
+
+
+def switch_off(monkeypatch, rule):
+    without = constants.Constants(**constants.WITHOUT[rule])
+    monkeypatch.setattr(constants, "Constants", lambda: without)
 
 
 def points(search):

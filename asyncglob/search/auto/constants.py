@@ -1,0 +1,202 @@
+"""The numbers that steer the default method, each with its reason, and the rules that they switch.
+
+N is the number of variables. A length is a share of the unit cube's side, unless it is said to be in radii.
+A share is of the next trials. The values were chosen on generated problems, not on the reported ones.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Constants:
+    # The opening design
+    opening: float = 2.0
+    """Trials for each variable before any model. Fewer would start the first descent in a random basin."""
+    opening_structured: float = 1.0
+    """The same with constraints or outputs, whose linear models are of use after N + 1 trials."""
+    opening_most: int = 100
+    """So that a large problem does not spend its whole budget on the opening."""
+
+    # The weights in the pool
+    scheme_share: float = 1 / 16
+    """Any fixed share gives the guarantee. This one costs an easy problem a trial or two."""
+    descent_share: float = 0.9
+    """Of the incumbent's region while it is young: the quickest gains are there."""
+    young: float = 12
+    """Trials for each variable after which that share falls, as the region may be in the wrong valley."""
+    old_share: float = 0.25
+    """The least that it falls to."""
+    creeping_share: float = 0.65
+    """The most for a region that seemed to have located its minimum, and yet goes on gaining."""
+    polish_share: float = 0.07
+    """For a located minimum, where further trials only add digits."""
+    polish_trials: float = 40
+    """Trials for each variable that a full descent takes. The end of the budget is kept for it."""
+    restart_weight: float = 0.67
+    """Of a first restart round an incumbent on rough ground. The k-th has 1 / k of it."""
+    multistart_least: float = 0.07
+    """The share of other regions where basins are wide, since the global model finds those by itself."""
+    multistart_composite: float = 0.5
+    """The same with models of the outputs, under which a descent is cheap."""
+    multistart_most: float = 0.65
+    """The same where wells are narrow or valleys long, and only a descent shows what a basin holds."""
+    multistart_slope: float = 0.3
+    """How much that share rises each time that the incumbent's relative depth doubles."""
+    outlier_share: float = 0.5
+    """The least for a region that starts far below the trend."""
+    improvement_most: float = 0.9
+    """Expected improvement's share of the global trials, while it expects anything."""
+    improvement_least: float = 0.1
+    """The same once it does not, so that it can still learn that it was wrong."""
+    improvement_full: float = 1e-5
+    """The expected improvement, in typical rises of the goal, below which that share falls."""
+    composite_share: float = 0.7
+    """Of expected improvement's trials, those chosen through the outputs. The rest hedge on the score."""
+
+    # Space filling
+    wall: float = 1.25
+    """A gap is at most this times N times its distance from a wall, or the faces would get most trials."""
+    leaning: float = 3.0
+    """A gap beside the best trial counts as e to this power times one beside the worst."""
+
+    # The Gaussian process
+    patch: int = 100
+    """Trials in one fit. Its cost is cubic, so beyond this it models one neighbourhood at a time."""
+    grain: float = 0.015
+    """Trials closer than this are a trust region's business, and would make the fit ill-conditioned."""
+    kernel_order: float = 16
+    """Nearly Gaussian, as simulators are smooth; the heavier tail keeps the matrix well conditioned."""
+    least_improvement: float = 0.05
+    """In typical rises of the goal. Smaller gains are left to the trust regions."""
+    decades: float = 30.0
+    """The ratio of a variable's bounds from which a log scale is considered."""
+    scale_evidence: float = 3.0
+    """The gain in log likelihood that a change of scales needs, since it ends the trust regions."""
+
+    # Starts
+    start_quantile: float = 0.6
+    """Only trials among this share of the best start a region."""
+    outlier_depth: float = 20.0
+    """In scatters below the trend. Ripples and noise do not reach it; the rim of a well does."""
+    remote_from: float = 0.3
+    """The multistart's share from which it may start at a trial that has a better neighbour."""
+    first_radius: float = 0.2
+    """The most, in two variables. It grows with the cube's diagonal."""
+    start_radius: float = 0.55
+    """As a share of the distance to the start's neighbours, within which its basin is likely to end."""
+    outlier_radius: float = 0.3
+    """The same in a narrow well."""
+    remote_radius: float = 0.7
+    """The same for a remote start, which has further to go."""
+    guess_radius: float = 0.25
+    """A user's start point is taken to be right within this share of each of its numbers."""
+
+    # A trust region's radius, by the ratio of the actual gain to the expected one
+    poor_ratio: float = 0.1
+    """Below it a step is a miss."""
+    good_ratio: float = 0.47
+    """Above it the radius follows the step's length."""
+    growth: float = 2.2
+    """The new radius after a good step, in lengths of that step."""
+    least_growth: float = 0.36
+    """In radii, so that one short step does not leave the model without near trials."""
+    shrinkage: float = 0.6
+    """After a miss by a model that was well poised."""
+    unpoised_shrinkage: float = 0.95
+    """After a miss by one that was not: the geometry is to blame, and is repaired first."""
+    first_shrinkage: float = 0.5
+    """After a miss before any gain, when the first radius was only a guess."""
+
+    # Geometry steps, by the precision of the gradient in its least known direction
+    spanned: float = 0.045
+    """Below it the model cannot give a step."""
+    poised: float = 1.35
+    """Below it a miss may be the geometry's fault."""
+    repairs: float = 0.35
+    """Geometry steps for each variable after a miss. A full new stencil would waste trials."""
+
+    # The end of a trust region
+    located: float = 0.01
+    """A minimum that is known this closely is located, and the rest is polish."""
+    optimism: float = 4.0
+    """A region ends if so many times the gain that it expects would not beat the incumbent."""
+    slack: float = 0.15
+    """Until it is located, it is also credited with this share of its gain so far."""
+    merge: float = 1.5
+    """In radii. A better trial of another region within it shows that both are in one basin."""
+    collapse: float = 1e-3
+    """A radius that has shrunk by this factor with no gain has met noise or rounding."""
+
+    # Workers that a region could do without
+    apart: float = 0.2
+    """In lengths of the step. A step this close to a pending trial would add nothing."""
+    spare_most: float = 3
+    """Stencils of N + 1 trials that a region may have pending."""
+    spare_steps: float = 0.3
+    """The share of them that try another radius. The rest prepare the next model."""
+    spare_spread: float = 0.5
+    """Those lie this many lengths of the pending step from its point."""
+    spare_others: float = 0.0
+    """The share of their workers that regions other than the incumbent's may use so."""
+
+    # The local models; see `local.regression` for the first five
+    isotropy: float = 0.027
+    cubic: float = 1.7
+    quartic: float = 0.017
+    kink: float = 0.015
+    roughness: float = 0.005
+    roughness_spread: float = 4.3
+    """The prior deviation of the log of the roughness, which each region learns. 0 keeps it fixed."""
+    noise_evidence: float = 7.5
+    """The gain in log likelihood that noise must bring, since assuming it wrongly costs the last digits."""
+    steepness: float = 0.6
+    """How much less a trial counts for lying far above the centre, where a quadratic fits worst."""
+    memory: float = 0.975
+    """Of the last Hessian, what the next starts from. The rest is forgotten, so old errors fade."""
+    warp_cost: float = 0.1
+    """In log likelihood for each trial, so that a true quadratic is left unwarped."""
+    trials_per_term: float = 1.85
+    """Trials in a fit, for each coefficient of a full quadratic."""
+    local_trials: int = 110
+    """The most in a fit, whose cost is cubic."""
+    local_per_variable: int = 12
+    """The same for each variable, if that is more."""
+    few_outputs: int = 20
+    """Up to so many outputs each have a warp and a remembered Hessian. A long curve shares one solution."""
+    shape_rate: float = 0.125
+    """The share of the way to the Hessian's shape that the ellipsoid goes with each result."""
+    outputs_shape: float = 0.0
+    slope_weight: float = 0.7
+    """Where the slope outweighs the curvature, the curvature says little about the best shape."""
+    outputs_bias: float = 0.7
+    """The outputs' model is used unless the log of its errors is this much above the score model's."""
+    kinks_after: float = 5
+    """Trials for each variable before a region tries a maximum of quadratics, which needs many."""
+    kinks_bias: float = 0.4
+    """A credit on the log of that model's errors: its steps follow a kink even when its values are off."""
+
+    # Rules with no number of their own
+    outputs: bool = True
+    warping: bool = True
+    margins: bool = True
+
+
+WITHOUT: dict[str, dict[str, Any]] = {
+    "models of the outputs": {"outputs": False},
+    "expected improvement": {"improvement_most": 0.0, "improvement_least": 0.0},
+    "input warping": {"decades": 1e300},
+    "output warping": {"warping": False},
+    "starts below the trend": {"outlier_depth": 1e300},
+    "remote starts": {"remote_from": 2.0},
+    "more starts among deep wells": {"multistart_slope": 0.0},
+    "restarts": {"restart_weight": 0.0},
+    "ending hopeless regions": {"optimism": 1e100},
+    "variable metric": {"shape_rate": 0.0},
+    "Hessian memory": {"memory": 0.0},
+    "learnt roughness": {"roughness_spread": 0.0},
+    "maximum of quadratics": {"kinks_after": 1e300},
+    "constraint margins": {"margins": False},
+    "spare workers": {"spare_most": 0.0},
+}
+"""For each rule, the constants that switch it off. The benchmarks measure what each is worth."""

@@ -1,0 +1,1 @@
+"""The trust regions: their local models, their shape and their steps."""

@@ -1,0 +1,79 @@
+"""The shape of a trust region."""
+
+import math
+
+import numpy as np
+
+from asyncglob.problem.space import FloatArray
+from asyncglob.search.auto.archive import DONE, FAILED, PENDING, Archive, Rows, least
+from asyncglob.search.auto.constants import Constants
+from asyncglob.search.auto.linalg import squares
+from asyncglob.search.auto.local.quadratics import Frame
+
+
+class Ellipsoid:
+    """A variable metric: it learns to follow the Hessian, so that a narrow valley looks round."""
+
+    def __init__(self, archive: Archive, constants: Constants, free: Rows, extents: FloatArray) -> None:
+        self._archive, self._constants = archive, constants
+        self.free = free
+        """The axes of the cube along which the region moves."""
+        self._shape = np.diag(extents)[:, free]
+        self._inverse = np.diag(1 / extents)[free]
+
+    @property
+    def extents(self) -> FloatArray:
+        """The half-width along each axis of the cube, at a radius of 1."""
+        return np.sqrt(squares(self._shape))
+
+    def freeze(self, frozen: Rows) -> None:
+        """Go on in the slice in which these axes are fixed."""
+        self.free = np.setdiff1d(self.free, frozen)
+        part = self._inverse[:, self.free]
+        values, vectors = np.linalg.eigh(part.T @ part)
+        lengths = 1 / np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0.0)))
+        into = np.eye(self._archive.dimension)[:, self.free]
+        self._shape, self._inverse = into @ (vectors * lengths), (vectors / lengths).T @ into.T
+
+    def frame(self, row: int, radius: float, aloof: int | None) -> Frame:
+        """The region round a trial, with the nearest trials.
+
+        A region whose number is `aloof` passes over the trials that others have left well inside it.
+        """
+        archive, constants, d = self._archive, self._constants, len(self.free)
+        wanted = int(constants.trials_per_term * (d + 1) * (d + 2) / 2) + 2
+        wanted = min(wanted, max(constants.local_trials, constants.local_per_variable * d), 300)
+        centre, inverse = archive.points[row].copy(), self._inverse / radius
+        distances, count = archive.squares_from(centre), archive.count
+        narrowest = 1 / (inverse**2).sum()
+        distances[distances <= 1e-4 * narrowest] = math.inf
+        if aloof is not None:
+            distances[(distances < 0.5 * narrowest) & (archive.owner[:count] != aloof)] = math.inf
+        if d < archive.dimension:
+            fixed = ~self._shape.any(axis=1)
+            distances[(archive.points[:count, fixed] != centre[fixed]).any(axis=1)] = math.inf
+        rows = least(distances, 4 * wanted) if count > 4 * wanted else np.arange(count)
+        rows = rows[distances[rows] < math.inf]
+        z = (archive.points[rows] - centre) @ inverse.T
+        order = squares(z).argsort()
+        state = archive.state[rows[order]]
+        done, failed, pending = (order[state == each][:wanted] for each in (DONE, FAILED, PENDING))
+        return Frame(row, centre, self._shape * radius, inverse, rows[done], z[done], z[failed], z[pending])
+
+    def learn(self, hessian: FloatArray, slope: float, radius: float, rate: float) -> None:
+        """Scale each eigenvector of the Hessian, in the present frame, by its eigenvalue^(-rate / 2)."""
+        if not np.isfinite(hessian).all():
+            return
+        constants = self._constants
+        values, vectors = np.linalg.eigh(hessian)
+        # Where the slope outweighs the curvature, the curvature says little about the best shape.
+        sizes = np.abs(values) + constants.slope_weight * slope + 0.003 * np.abs(values).max()
+        if not sizes.min() > 0:
+            return
+        logs = np.log(sizes)
+        logs = np.clip(logs - logs.mean(), -2.0, 2.0)
+        shape = self._shape @ vectors
+        # An axis as long as the cube's side gains nothing by growing.
+        room = min(1 / radius, 1e5) / np.sqrt(squares(shape.T))
+        stretch = np.minimum(np.exp(-0.5 * rate * (logs - logs.mean())), np.maximum(room, 0.7))
+        self._shape, self._inverse = shape * stretch, (vectors / stretch).T @ self._inverse

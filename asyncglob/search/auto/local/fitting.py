@@ -1,0 +1,157 @@
+"""Fitting a trust region's responses, and learning their warps, roughness and noise from fit to fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from asyncglob.problem.space import FloatArray
+from asyncglob.search.auto import warping
+from asyncglob.search.auto.archive import complete_blocks
+from asyncglob.search.auto.constants import Constants
+from asyncglob.search.auto.linalg import squares
+from asyncglob.search.auto.local.quadratics import Frame, Quadratics, zeros
+from asyncglob.search.auto.local.regression import Regression
+
+NOISES = (1e-12, 1e-4, 1e-2, 1.0)
+"""The variances that are tried, over that of a change of the Hessian."""
+
+
+class Fit(NamedTuple):
+    quadratics: Quadratics
+    warps: FloatArray
+    """The b of each response."""
+    mixture: FloatArray | None
+    """For a long curve, the quadratics are the trials' cardinal functions, and these are their outputs."""
+    precision: FloatArray
+
+    def warped(self, z: FloatArray) -> FloatArray:
+        """For each row of z, the warped rise of each response from the centre."""
+        heights = self.quadratics.at(z)
+        return heights if self.mixture is None else heights @ self.mixture
+
+
+class Fitter:
+    def __init__(self, constants: Constants, goal_first: bool) -> None:
+        self._constants, self._goal_first = constants, goal_first
+        self._roughness, self._noise = constants.roughness, NOISES[0]
+        self._turn = 0
+        self._last: tuple[FloatArray, FloatArray] | None = None
+        """The last Hessians, and the `inverse` of their frame."""
+
+    def fit(self, frame: Frame, rises: FloatArray, limits: FloatArray | None = None) -> Fit:
+        """`rises` has a row for each of the frame's trials. Each warp stays defined up to its limit."""
+        count, d = rises.shape[1], frame.axes.shape[1]
+        precision = frame.pending.T @ frame.pending / self._constants.roughness
+        warps = np.zeros(count)
+        if count > self._constants.few_outputs and not self._goal_first:
+            rows = np.flatnonzero(~np.isnan(rises).any(axis=1))
+            if len(rows):
+                y = rises[rows]
+                regression = self._regression(frame.done[rows], frame.pending, y / (np.abs(y).max() or 1.0))
+                cardinal = regression.quadratics(*regression.solve(np.eye(len(rows))))
+                return Fit(cardinal, warps, y, regression.precision)
+        fitted = zeros(count, d)
+        if self._last is not None and len(self._last[0]) == count:
+            change = self._last[1] @ frame.axes
+            fitted.hessians = self._constants.memory * change.T @ self._last[0] @ change
+        limits = np.zeros(count) if limits is None else np.nan_to_num(limits)
+        for place, (rows, columns) in enumerate(complete_blocks(rises)):
+            if len(rows):
+                own, warps[columns], known = self._fit_block(
+                    frame.done[rows], frame.pending, rises[rows][:, columns], fitted[columns], limits[columns]
+                )
+                fitted.gradients[columns], fitted.hessians[columns] = own.gradients, own.hessians
+                precision = precision if place else known
+        if len(rises) > d and np.isfinite(fitted.hessians).all():
+            self._last = fitted.hessians, frame.inverse
+        return Fit(fitted, warps, None, precision)
+
+    def _fit_block(
+        self, z: FloatArray, pending: FloatArray, rises: FloatArray, last: Quadratics, limits: FloatArray
+    ) -> tuple[Quadratics, FloatArray, FloatArray]:
+        (n, d), count = z.shape, rises.shape[1]
+        expected = last.at(z)
+        warps = self._likeliest_warps(z, rises, expected, limits)
+        rises = warping.warp(rises, warps)
+        y = rises - expected
+        sizes = np.abs(y[: d + 1]).max(axis=0) + 1e-9 * np.abs(y).max(axis=0)
+        sizes += 1e-15 * np.abs(expected).max(axis=0) + 1e-300
+        y, expected = y / sizes, expected / sizes
+        if self._goal_first:
+            regression = self._regression(z, pending, y[:, :1], np.abs(rises[:, 0]))
+        else:
+            regression = self._regression(z, pending, y)
+        gradients, white = regression.solve(np.hstack([y, expected]))
+        # The warp and the place have changed, so the last Hessian may return at another scale.
+        own, old = white[:, :count], white[:, count:]
+        more = np.zeros(count)
+        if n > d:
+            weight = squares(old.T) + squares(own.T) / (n - d) + 1e-300
+            more = np.clip((own * old).sum(axis=0) / weight, -1.0, 3.0)
+        gradients = gradients[:, :count] - more * gradients[:, count:]
+        fitted = regression.quadratics(gradients * sizes, (own - more * old) * sizes)
+        fitted.hessians += (1 + more)[:, None, None] * last.hessians
+        return fitted, warps, regression.precision
+
+    def _likeliest_warps(
+        self, z: FloatArray, rises: FloatArray, expected: FloatArray, limits: FloatArray
+    ) -> FloatArray:
+        n, d = z.shape
+        if n < d + 2 or not self._constants.warping:
+            return np.zeros(rises.shape[1])
+        ends = np.vstack([rises, limits, 0 * limits])
+        options = warping.candidates(ends.min(axis=0), ends.max(axis=0))
+        y = np.concatenate([warping.warp(rises[:, :, None], options), expected[:, :, None]], axis=2)
+        sizes = np.abs(y).max(axis=0) + 1e-300
+        regression = Regression(self._constants, z, self._roughness, self._noise)
+        white = regression.solve((y / sizes).reshape(n, -1))[1].reshape(y.shape)
+        own, old = white[:, :, :-1], white[:, :, -1:]
+        left = (own * own).sum(axis=0)
+        if n > d + 3:  # less what the last Hessian explains, at any positive scale
+            left -= np.maximum((own * old).sum(axis=0), 0.0) ** 2 / ((old * old).sum(axis=0) + 1e-300)
+        misfit = 0.5 * np.log(np.maximum(left, 0.0) + 1e-24) + np.log(sizes[:, :-1])
+        misfit -= warping.log_slopes(rises[:, :, None], options).mean(axis=0)
+        # With too few trials to fix a quadratic, a warp can pass for one.
+        unknown = max(1 - 2 * n / ((d + 1) * (d + 2)), 0.0)
+        misfit += (self._constants.warp_cost + unknown) * (warping.STRENGTHS != 0)
+        chosen = ((n - d) * misfit + 2 * warping.IMPLAUSIBILITY).argmin(axis=1)
+        return np.asarray(options[np.arange(len(options)), chosen])
+
+    def _regression(
+        self, z: FloatArray, pending: FloatArray, y: FloatArray, heights: FloatArray | None = None
+    ) -> Regression:
+        """Under the present roughness and noise, or under one other pair if that explains y better."""
+        constants, n = self._constants, len(z)
+        z = np.vstack([z, pending])
+        remoteness = squares(z)
+        if heights is not None:
+            # A trial far above the centre is trusted as if it were farther away.
+            typical = np.sort(heights / (remoteness[:n] + 0.1))[n // 2]
+            remoteness[:n] += constants.steepness * heights / (typical + 1e-8 * heights + 1e-300)
+            remoteness /= 1 + constants.steepness
+        pairs = [(self._roughness, self._noise)]
+        if n > z.shape[1] + 2 and constants.roughness_spread:
+            self._turn += 1
+            noises = [each for each in NOISES if each != self._noise]
+            pairs.append(
+                (self._roughness * 3.0 ** (3 - 2 * (self._turn % 3)), self._noise)
+                if self._turn % 3
+                else (self._roughness, noises[self._turn // 3 % len(noises)])
+            )
+        fits = [Regression(constants, z, *pair, remoteness, len(pending)) for pair in pairs]
+        if len(fits) == 1:
+            return fits[0]
+        y = y if y.shape[1] == 1 else y[:, np.linspace(0, y.shape[1] - 1, 16, dtype=np.intp)]
+        kept, other = (
+            fit.log_likelihood(fit.solve(y)[1]) + self._log_prior(*pair)
+            for fit, pair in zip(fits, pairs, strict=True)
+        )
+        better = other > kept + 1e-3
+        self._roughness, self._noise = pairs[better]
+        return fits[better]
+
+    def _log_prior(self, roughness: float, noise: float) -> float:
+        constants = self._constants
+        miss = math.log(roughness / constants.roughness) / constants.roughness_spread
+        return -0.5 * miss**2 - constants.noise_evidence * (noise > NOISES[0])

@@ -1,0 +1,1 @@
+"""The models of the whole cube: a trend, a Gaussian process, and the acquisition under it."""

@@ -1,0 +1,184 @@
+"""The subproblem that opens trust regions, and gives each its weight.
+
+One region holds the incumbent. The others descend from other good trials, until they meet a better region or
+cannot beat the incumbent. A new one opens whenever all of those are waiting, so more workers get more
+regions.
+"""
+
+import math
+
+import numpy as np
+
+from asyncglob.problem.space import FloatArray
+from asyncglob.search.auto.archive import DONE, FIRST_REGION, GIVEN, MULTISTART
+from asyncglob.search.auto.local.trust_region import TrustRegion
+from asyncglob.search.auto.pool import Offer, Pool, Subproblem
+from asyncglob.search.auto.shared import Shared
+from asyncglob.search.auto.starts import Start, Starts
+
+RESTART_RADII = (0.5, 0.15, 1.0)
+"""In turn, as shares of the widest first radius."""
+SILENCE = 200
+"""A stored region that had no trial among the last so many had ended."""
+
+
+def odds(share: float) -> float:
+    return share / (1 - share)
+
+
+class Multistart(Subproblem):
+    number = MULTISTART
+
+    def __init__(self, shared: Shared, pool: Pool) -> None:
+        self._shared, self._archive, self._pool = shared, shared.archive, pool
+        self._starts = Starts(shared)
+        self.regions: dict[int, TrustRegion] = {}
+        self._restored: dict[TrustRegion, int] = {}
+        self._active: list[TrustRegion] = []
+        self._incumbent: TrustRegion | None = None
+        self._best = -1
+        self._restart: TrustRegion | None = None
+        self._restarts = self._edition = 0
+        self._next = FIRST_REGION
+        self._outliers: set[int] = set()
+        self._weight = self._share = 0.0
+
+    def weight(self) -> float:
+        return self._weight
+
+    def propose(self, rng: np.random.Generator) -> Offer | None:
+        """It makes no trial itself, but hands its turn to a new region."""
+        outlier = self._starts.outlier()
+        start = outlier or self._starts.lowest()
+        if start is None and self._share >= self._shared.constants.remote_from:
+            start = self._starts.remote()
+        if start is not None:
+            region = self._open(start)
+            if outlier:
+                self._outliers.add(region.number)
+            region.claim, region.characteristic = self._weight, self.characteristic
+            self.characteristic = 0.0
+        return None
+
+    def restored(self, number: int, start: list[float], point: FloatArray, radius: float) -> TrustRegion:
+        """The region of a stored trial. Its first holds the `start`."""
+        if number not in self.regions:
+            squares = self._archive.squares_from(
+                self._shared.scales.from_cube(np.array(start)) if start else point
+            )
+            squares[self._archive.state[: len(squares)] != DONE] = math.inf
+            self._open(Start(int(squares.argmin()), radius), number)
+        self._restored[self.regions[number]] = self._archive.count
+        return self.regions[number]
+
+    def update(self, rest: float) -> None:
+        """Set the weights for the next trial. `rest` is the weight of the global subproblems."""
+        shared, archive, constants = self._shared, self._archive, self._shared.constants
+        if archive.best < 0 or (shared.opening and archive.owner[archive.best] in range(FIRST_REGION)):
+            self._weight = 0.0
+            return
+        if self._edition != shared.scales.edition:
+            self._start_over()
+        incumbent = self._find_incumbent()
+        for region, last in self._restored.items():
+            region.ended = region is not incumbent and archive.count - last > SILENCE
+        self._restored.clear()
+        restart = self._find_restart() if incumbent.rough and constants.restart_weight else None
+        others = [each for each in self._active if each not in (incumbent, restart)]
+        self._active = [each for each in self._active if not each.ended]
+        others = [each for each in others if not each.ended]
+        self._share = 0.0 if shared.opening else self._others_share(incumbent)
+        weight, ready = rest * odds(self._share), sum(not each.waiting for each in others)
+        self._weight = 0.0 if ready else weight
+        for region in others:
+            region.claim = weight / max(ready, 1)
+            if region.number in self._outliers:
+                region.claim = max(region.claim, rest * odds(constants.outlier_share))
+            region.spare_workers = constants.spare_others * archive.pending * self._share / len(others)
+        rest += weight
+        if restart is not None:
+            restart.claim = rest * constants.restart_weight / (1 + self._restarts)
+            rest += restart.claim
+        share = self._incumbent_share(incumbent)
+        incumbent.claim = rest * odds(share)
+        incumbent.spare_workers = min(share * archive.pending, constants.spare_most * (archive.dimension + 1))
+
+    def _start_over(self) -> None:
+        """The regions' shapes and radii mean nothing on new scales."""
+        for region in self._active:
+            region.ended = True
+        self.regions.clear()
+        self._restored.clear()
+        self._edition, self._incumbent, self._starts = self._shared.scales.edition, None, Starts(self._shared)
+
+    def _incumbent_share(self, region: TrustRegion) -> float:
+        """High while it descends, low while it only adds digits, and high again as the budget runs out."""
+        constants, d = self._shared.constants, self._archive.dimension
+        # It falls with age, since the region may be in the wrong valley.
+        share = max(constants.young * d / (1 + region.trials), constants.old_share)
+        if region.located:
+            share = min(share, constants.creeping_share) if self._creeps(region) else constants.polish_share
+        need = max(constants.polish_trials * d - 0.8 * region.trials, 0.15 * constants.polish_trials * d)
+        return min(max(share, (need / self._shared.trials_left) ** 2), constants.descent_share)
+
+    def _others_share(self, incumbent: TrustRegion) -> float:
+        """The global model finds wide basins by itself. Narrow wells and long valleys need descents."""
+        shared, constants = self._shared, self._shared.constants
+        slow = incumbent.trials > 1.2 * constants.young * self._archive.dimension and not incumbent.ended
+        if slow and (not incumbent.located or self._creeps(incumbent)):
+            return constants.multistart_most
+        least = constants.multistart_composite if shared.composite else constants.multistart_least
+        return min(
+            least + constants.multistart_slope * math.log2(max(shared.landscape.depth / 3, 1.0)),
+            constants.multistart_most,
+        )
+
+    def _creeps(self, region: TrustRegion) -> bool:
+        archive = self._archive
+        then, now = (
+            region.history[
+                min(
+                    max(len(region.history) - 2 * archive.dimension - 3, region.located_at),
+                    len(region.history) - 1,
+                )
+            ],
+            region.centre,
+        )
+        return bool(
+            archive.violation[then] > 0
+            or archive.results[then, 0] - archive.results[now, 0]
+            > 0.003 * self._shared.landscape.height(0.25)
+            or np.abs(archive.points[then] - archive.points[now]).max() > self._shared.constants.located
+        )
+
+    def _find_incumbent(self) -> TrustRegion:
+        best = self._archive.best
+        if self._incumbent is None or self._best != best:
+            owner = int(self._archive.owner[best])
+            holder = self.regions.get(owner)
+            holder = holder or next(
+                (each for each in self._active if not each.ended and best in (each.centre, each.start)), None
+            )
+            holder = holder or self._open(
+                self._starts.at_guess(best) if owner == GIVEN else self._starts.at(best)
+            )
+            if holder is not self._incumbent:
+                self._restart, self._restarts = None, 0
+            self._incumbent, self._best = holder, best
+        return self._incumbent
+
+    def _find_restart(self) -> TrustRegion:
+        if self._restart is None or self._restart.ended:
+            self._restarts += self._restart is not None
+            radius = RESTART_RADII[self._restarts % len(RESTART_RADII)] * self._starts.widest
+            self._restart = self._open(Start(self._archive.best, radius), restart=True)
+        return self._restart
+
+    def _open(self, start: Start, number: int | None = None, restart: bool = False) -> TrustRegion:
+        number = number or self._next
+        self._next = max(self._next, number + 1)
+        region = self.regions[number] = TrustRegion(self._shared, number, *start, restart=restart)
+        self._active.append(region)
+        self._pool.members.append(region)
+        self._starts.used.add(start.row)
+        return region
