@@ -40,7 +40,7 @@ def other_designs(result: Result, count: int) -> list[Trial]:
     Such a trial is in the better half, beats its nearest neighbours, is far from every better trial, and has
     a worse one between itself and the nearest of those: the sign of a ridge, not of a long valley.
     """
-    space, sign = result._brief.space, result._brief.sign
+    space, sign = result._record.space, result._record.sign
     trials = [trial for trial in result.trials if trial._inside]
     if not result.success or not space.dimension:
         return []

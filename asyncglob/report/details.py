@@ -1,13 +1,13 @@
 """One trial in full, for people to read: its variables, derived values, outputs and constraints."""
 
-import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from asyncglob.problem.expression import UndefinedError
-from asyncglob.problem.problem import Brief
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import goal_name, show
+from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
+from asyncglob.problem.variables import Choice, Variable
 from asyncglob.report.designs import bounds_touched
 from asyncglob.report.limits import standing
 
@@ -21,36 +21,64 @@ class Entry(NamedTuple):
         """The value with its unit."""
         return f"{show(self.value, digits)} {show(self.unit)}" if self.unit else show(self.value, digits)
 
+    def cell(self, digits: int = 7) -> str:
+        return f"{show(self.name)} = {self.text(digits)}"
+
 
 def trial_name(trial: Trial) -> str:
     return f"known result {-trial.number}" if trial.known else f"trial {trial.number}"
 
 
-def goal_entry(brief: Brief, trial: Trial) -> Entry:
-    name = goal_name(brief, trial)
-    return Entry(name, trial.value, getattr(brief, "units", {}).get(name, ""))
+def goal_entry(record: ProblemRecord, trial: Trial) -> Entry:
+    name = goal_name(record, trial)
+    return Entry(name, trial.value, record.units.get(name, ""))
+
+
+def key_property(variable: Variable) -> str | None:
+    """The first property that tells a catalogue's items apart, by which they are shown in brief."""
+    if not isinstance(variable, Choice) or not all(isinstance(item, Mapping) for item in variable.stored):
+        return None
+    items = variable.stored
+    return next(
+        (name for name in items[0] if len({str(item.get(name)) for item in items}) == len(items)), None
+    )
+
+
+def brief_entries(name: str, variable: Variable, values: Iterable[Any]) -> list[Entry]:
+    """Values of one variable, with a catalogue's items by their key property: "pipe[3].mm" is 406.4."""
+    if (key := key_property(variable)) is None:
+        return [Entry(name, value, variable.unit or "") for value in values]
+    return [
+        Entry(f"{name}.{key}", value.get(key) if isinstance(value, Mapping) else value) for value in values
+    ]
+
+
+def free_entries(space: Space, trial: Trial) -> list[Entry]:
+    """In brief, for each axis of the cube."""
+    values = space.elements(space.params(trial._key))
+    return [brief_entries(name, space.variables[name], [values[name]])[0] for name in space.free_names]
 
 
 class Details:
     """The trial must lie inside the space."""
 
-    def __init__(self, brief: Brief, trial: Trial) -> None:
-        self.brief, self.trial, space = brief, trial, brief.space
-        self.values = trial.outputs | trial.params
-        """Every name that a formula can use."""
-        with contextlib.suppress(UndefinedError):
-            self.values |= space.derive(trial.params)
-        if not space.named:
-            self.values["x"] = trial.x
-        self.fixed = {*space.constants}
-        """The names whose values are the same in every trial."""
-        self.goal = goal_entry(brief, trial)
-        self.variables = self._entries(space.variables)
-        self.derived = self._entries(space.derived)
-        self.outputs = [Entry(name, value) for name, value in trial.outputs.items()]
+    def __init__(self, record: ProblemRecord, trial: Trial) -> None:
+        self.record, self.trial, space, units = record, trial, record.space, record.units
+        self.scope = record.scope(trial)
+        self.values = record.values(trial)
+        """Every name that has a value in the trial's formulas."""
+        self.goal = goal_entry(record, trial)
+        params = space.params(trial._key)
+        self.variables = [Entry(name, params[name], units.get(name, "")) for name in space.declared]
+        """As they were declared: a counted variable is one entry, with a list."""
+        self.derived = [
+            Entry(name, self.values[name], units.get(name, ""))
+            for name in record.derived
+            if name in self.values
+        ]
+        self.outputs = [
+            Entry(name, value, units.get(name, "")) for name, value in trial._array_outputs.items()
+        ]
         self.bounds = bounds_touched(space, trial)
-        margins = brief.margins(trial._constraints)
-        self.constraints = [standing(*each, self.values, self.fixed) for each in margins.items()]
-
-    def _entries(self, names: Iterable[str]) -> list[Entry]:
-        return [Entry(name, self.values[name]) for name in names if name in self.values]
+        margins = record.margins(trial._constraints)
+        self.constraints = [standing(*each, record.names, self.scope) for each in margins.items()]

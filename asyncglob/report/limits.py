@@ -1,39 +1,31 @@
 """Each constraint at one trial: its value beside its limit."""
 
-import ast
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asyncglob.problem.comparisons import split_tolerance
-from asyncglob.problem.expression import Expression, UndefinedError
-from asyncglob.problem.formulas.syntax import parse
+from asyncglob.problem.formulas.nodes import Node, Scope, UndefinedError
+from asyncglob.problem.formulas.operations import COMPARISONS
+from asyncglob.problem.names import Names
 from asyncglob.problem.rows import show
 from asyncglob.problem.variables import is_number
 from asyncglob_base.errors import SetupError
 
-AT_MOST, AT_LEAST, EQUAL, UNEQUAL = "at most", "at least", "equal to", "other than"
-_RELATIONS = {
-    ast.Lt: AT_MOST,
-    ast.LtE: AT_MOST,
-    ast.Gt: AT_LEAST,
-    ast.GtE: AT_LEAST,
-    ast.Eq: EQUAL,
-    ast.NotEq: UNEQUAL,
-}
-_MIRRORED = {AT_MOST: AT_LEAST, AT_LEAST: AT_MOST}
+UPPER, LOWER, EQUAL = 1, -1, 0
+_SIDES = {"<": UPPER, "<=": UPPER, ">": LOWER, ">=": LOWER}
 
 
-class Comparison(NamedTuple):
-    """Two neighbouring sides of a constraint, turned so that the one that varies comes first."""
+class Limit(NamedTuple):
+    """One comparison in a constraint, turned so that the side that varies is the quantity."""
 
-    quantity: ast.expr
-    relation: str
-    limit: ast.expr
+    quantity: Node
+    side: int
+    limit: Node
 
 
 class Reading(NamedTuple):
@@ -73,64 +65,52 @@ class Standing:
         return [(value, " and ".join(words)) for value, words in limits.items()]
 
 
-def evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
-    """The value of a part of a formula, or None if it has none."""
+def value_of(node: Node, scope: Scope) -> Any:
+    """None if it has none."""
     try:
-        return Expression(ast.unparse(node))(values)
-    except (UndefinedError, SetupError):
+        return scope.value(node)
+    except UndefinedError:
         return None
 
 
-def comparisons(label: str, fixed: Collection[str]) -> list[Comparison]:
-    """The comparisons in a constraint's text. `fixed` names what is the same in every trial."""
+def limits_in(label: str, names: Names) -> list[Limit]:
+    def walk(node: Node) -> Iterator[Limit]:
+        if node.op in COMPARISONS:
+            left, right = (names.bind(expression, each) for each in node.args)
+            side = _SIDES.get(node.op, EQUAL)
+            turned = left.constant or (right.needs_outputs and not left.needs_outputs)
+            yield Limit(right, -side, left) if turned else Limit(left, side, right)
+        elif node.op in ("and", "or"):
+            for part in node.args:
+                yield from walk(part)
+
     try:
-        return list(_comparisons(parse(split_tolerance(label)[0].text), fixed))
+        expression = split_tolerance(label)[0]
+        return list(walk(expression.node))
     except SetupError:  # the label of a function
         return []
 
 
-def _comparisons(node: ast.expr, fixed: Collection[str]) -> Iterator[Comparison]:
-    def varies(side: ast.expr) -> bool:
-        return bool(Expression(ast.unparse(side)).unknown(fixed))
-
-    if isinstance(node, ast.BoolOp):
-        for part in node.values:
-            yield from _comparisons(part, fixed)
-    elif isinstance(node, ast.Compare):
-        for left, operator, right in zip(
-            [node.left, *node.comparators], node.ops, node.comparators, strict=False
-        ):
-            relation = _RELATIONS[type(operator)]
-            if varies(right) and not varies(left):
-                yield Comparison(right, _MIRRORED.get(relation, relation), left)
-            else:
-                yield Comparison(left, relation, right)
-
-
-def standing(label: str, margin: float, values: Mapping[str, Any], fixed: Collection[str]) -> Standing:
-    readings = [reading for each in comparisons(label, fixed) if (reading := _read(each, values))]
+def standing(label: str, margin: float, names: Names, scope: Scope) -> Standing:
+    readings = [reading for each in limits_in(label, names) if (reading := _read(each, scope))]
     # A function g has the label "g <= 0", which is no statement about an output that is also named g.
     if readings and re.fullmatch(r"\w+ <= 0", label) and readings[0].value != -margin:
         readings = []
     return Standing(label, margin, readings)
 
 
-def _read(comparison: Comparison, values: Mapping[str, Any]) -> Reading | None:
-    quantity, relation, bound = comparison
-    value, limit = evaluate(quantity, values), evaluate(bound, values)
+def _read(comparison: Limit, scope: Scope) -> Reading | None:
+    quantity, side, _ = comparison
+    value, limit = value_of(quantity, scope), value_of(comparison.limit, scope)
     if value is None or limit is None:
         return None
-    if not np.ndim(value) and not np.ndim(limit):
+    if not isinstance(value, np.ndarray) and not isinstance(limit, np.ndarray):
         return Reading(value, limit)
     try:
         value, limit = (np.ravel(each) for each in np.broadcast_arrays(value, limit))
-        excess = value - limit
-        worst = int(
-            np.argmax(
-                {AT_MOST: excess, AT_LEAST: -excess, EQUAL: abs(excess), UNEQUAL: -abs(excess)}[relation]
-            )
-        )
+        with np.errstate(all="ignore"):
+            worst = int(np.argmax(side * (value - limit) if side else abs(value - limit)))
     except (TypeError, ValueError):  # labels, lengths that differ, or no element
         return None
-    whole = not isinstance(quantity, ast.Subscript)  # a place within a slice would mislead
+    whole = all(each.op != "index" for each in quantity.walk())  # a place within a slice would mislead
     return Reading(value[worst].item(), limit[worst].item(), worst if whole else None)

@@ -14,7 +14,7 @@ from asyncglob.engine.journal.folders import TRIALS
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import printable, show
 from asyncglob.report.designs import other_designs
-from asyncglob.report.details import Details, Entry, trial_name
+from asyncglob.report.details import Details, Entry, brief_entries, free_entries, trial_name
 from asyncglob.report.failures import group_failures
 from asyncglob.report.limits import Standing
 from asyncglob.report.terminal import INDENT, aligned, fill, in_columns, listed
@@ -30,7 +30,7 @@ def print_summary(result: Result, folder: Path | None, opening: Sequence[str] = 
     width = max(console.width, 20)
     # In a log, a sentence stays on one line, where it can be searched for.
     story = _story(result, folder, opening, width, console.is_terminal)
-    answer = [] if result.best is None else _answer(Details(result._brief, result.best), width)
+    answer = [] if result.best is None else _answer(Details(result._record, result.best), width)
     # One line is for the prompt.
     room = max(console.height, LEAST_HEIGHT) - 1 - len(story) - len(answer)
     for line in [*map(Text, story + _rivals(result, width, room)), *answer]:
@@ -79,13 +79,9 @@ def _rivals(result: Result, width: int, room: int) -> list[str]:
     """A line for each that there is room for. Of many variables, it names those that differ most."""
     if room < 2 or result.best is None:
         return []
-    space, lines = result._brief.space, []
+    space, lines = result._record.space, []
     for trial in other_designs(result, min(room - 1, 3)):
-        values = dict(zip(space.variables, trial.x.tolist(), strict=True))
-        cells = [
-            f"{show(name)} = {show(space.variables[name].to_value(values[name]), 4)}"
-            for name in space.free_names
-        ]
+        cells = [each.cell(4) for each in free_entries(space, trial)]
         lead = f"{INDENT}{show(trial.value)} ({trial_name(trial)}) at "
         if len(lead + ", ".join(cells)) > width:
             gaps = np.abs(space.encode(trial._key) - space.encode(result.best._key))
@@ -97,37 +93,48 @@ def _rivals(result: Result, width: int, room: int) -> list[str]:
 def _answer(details: Details, width: int) -> list[Text]:
     lines = _variables(details, width)
     for heading, entries in (("Outputs: ", details.outputs), ("Derived: ", details.derived)):
-        if cells := [_cell(each) for each in entries if each.name != details.goal.name]:
+        if cells := [each.cell() for each in entries if each.name != details.goal.name]:
             lines += map(Text, listed(cells, width, heading, 2 if len(lines) > ONE_A_LINE + 1 else 4))
     return [*lines, *_constraints(details.constraints, width), *_verdict(details, width)]
 
 
-def _cell(entry: Entry) -> str:
-    return f"{show(entry.name)} = {entry.text()}"
-
-
 def _variables(details: Details, width: int) -> list[Text]:
-    heading = Text(f"Variables of {trial_name(details.trial)}:")
-    pairs = [(show(each.name), each.text()) for each in details.variables]
-    sides = [details.bounds.get(each.name) for each in details.variables]
+    declared = details.record.space.declared
+    single = [each for each in details.variables if declared[each.name].count is None]
+    pairs = [(show(each.name), each.text()) for each in single]
+    bounds = dict(details.bounds)
     noted = [
-        Text.assemble(INDENT, line.rstrip(), (f"  at its {side} bound", "yellow"))
-        if side
-        else Text(INDENT + line.rstrip())
-        for line, side in zip(aligned(pairs), sides, strict=True)
+        Text.assemble(
+            INDENT + line.rstrip(),
+            (f"  at its {bounds[each.name]} bound" if each.name in bounds else "", "yellow"),
+        )
+        for line, each in zip(aligned(pairs) if pairs else [], single, strict=True)
     ]
     if len(noted) <= ONE_A_LINE and all(line.cell_len <= width for line in noted):
-        return [heading, *noted]
-    count = len(pairs)
-    while len(lines := in_columns(pairs[:count], width)) > MOST_VARIABLE_LINES:
-        count = count * MOST_VARIABLE_LINES // len(lines)
-    if count < len(pairs):
-        lines.append(f"{INDENT}and {len(pairs) - count:,} more, which --json gives")
-    notes = []
+        lines = noted
+        for each in single:
+            bounds.pop(each.name, None)
+    else:
+        count = len(pairs)
+        while len(columns := in_columns(pairs[:count], width)) > MOST_VARIABLE_LINES:
+            count = count * MOST_VARIABLE_LINES // len(columns)
+        columns += [f"{INDENT}and {len(pairs) - count:,} more, which --json gives"] * (count < len(pairs))
+        lines = list(map(Text, columns))
+    for each in details.variables:
+        if declared[each.name].count is not None:
+            lines += map(Text, _counted(brief_entries(each.name, declared[each.name], each.value), width))
     for side in ("lower", "upper"):
-        if names := [show(name) for name, own in details.bounds.items() if own == side]:
-            notes += listed(names, width, f"At the {side} bound: ")
-    return [heading, *map(Text, lines), *(Text(note, "yellow") for note in notes)]
+        if names := [show(name) for name, own in bounds.items() if own == side]:
+            lines += [Text(note, "yellow") for note in listed(names, width, f"At the {side} bound: ")]
+    return [Text(f"Variables of {trial_name(details.trial)}:"), *lines]
+
+
+def _counted(elements: list[Entry], width: int) -> list[str]:
+    name, _, unit = elements[0]
+    cells = [show(each.value) for each in elements]
+    cells[0] = f"[{cells[0]}"
+    cells[-1] += f"] {show(unit)}" if unit else "]"
+    return listed(cells, width, f"{INDENT}{show(name)} = ", MOST_VARIABLE_LINES, 2 * INDENT)
 
 
 def _constraints(standings: list[Standing], width: int) -> list[Text]:

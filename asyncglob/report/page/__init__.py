@@ -2,6 +2,7 @@
 
 import json
 import time
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from asyncglob import __version__
 from asyncglob.engine.journal.stored import StoredRun
 from asyncglob.problem.rows import printable, show
 from asyncglob.report.as_json import finite_json
-from asyncglob.report.details import trial_name
+from asyncglob.report.details import free_entries, trial_name
 from asyncglob.report.failures import group_failures
 from asyncglob.report.page import space_charts, time_charts
 from asyncglob.report.page.card import Card
@@ -23,12 +24,15 @@ from asyncglob.report.page.table import trial_table
 from asyncglob.report.page.view import View
 from asyncglob_base.formats.durations import describe_seconds
 
+BEST_POINTS, OTHER_POINTS = 12_000, 24_000  # of curves: on the best trial's card, and on all others together
 SCRIPTS = ("charts.js", "cards.js", "table.js")
 
 
 def render(run: StoredRun) -> str:
     view, clock = View(run.result), time_charts.Clock(run.result._capacity)
-    cards = {trial.number: Card(view, trial) for trial in [view.best, *view.others] if trial is not None}
+    cards = {trial.number: Card(view, trial, OTHER_POINTS // len(view.others)) for trial in view.others}
+    if view.best is not None:
+        cards[view.best.number] = Card(view, view.best, BEST_POINTS)
     figures = _figures(view, clock)
     for card in cards.values():
         figures |= card.figures
@@ -44,6 +48,7 @@ def render(run: StoredRun) -> str:
         "seconds": describe_seconds,
         "count": "{:,}".format,
         "trial_name": trial_name,
+        "free_entries": partial(free_entries, view.space),
     }
     environment.globals["figures"] = figures
     return environment.get_template("report.html").render(
@@ -51,7 +56,7 @@ def render(run: StoredRun) -> str:
         written=describe_moment(time.time()),
         version=__version__,
         run=run,
-        brief=run.result._brief,
+        record=view.record,
         result=run.result,
         view=view,
         clock=clock,

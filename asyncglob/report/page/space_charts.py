@@ -8,6 +8,7 @@ from asyncglob.problem.rows import show
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.report.designs import unit_points
+from asyncglob.report.details import brief_entries
 from asyncglob.report.page.figures import (
     ACCENT,
     BEST,
@@ -142,7 +143,8 @@ def parallel_coordinates(view: View) -> Figure:
         variable = view.space.variables[name]
         units = view.grid(axis, 8) if 0 < variable.levels <= 8 else np.array([0.0, 1.0])
         for unit in units.tolist():
-            text = label(show(variable.to_value(variable.decode(unit)), 4))
+            [entry] = brief_entries(name, variable, [variable.to_value(variable.decode(unit))])
+            text = label(show(entry.value, 4))
             marks.append(
                 {"x": place, "y": unit, "text": text, "showarrow": False, "bgcolor": "rgba(255,255,255,0.85)"}
             )

@@ -11,13 +11,14 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import Choice
 from asyncglob.report.designs import other_designs, unit_points
-from asyncglob.report.details import trial_name
+from asyncglob.report.details import Details, brief_entries, trial_name
 from asyncglob.report.page.figures import MARKERS, label, title
 from asyncglob.report.page.model import fit_model
 from asyncglob.report.page.scale import Scale, log_axis, padded
 
 KINDS = ("feasible", "infeasible", "failed")
 MODELLED = 5000
+MOST_TICKS = 15
 SPREAD = 0.1  # of each range: the side of a cell from which one trial stands for all
 
 
@@ -27,11 +28,11 @@ def kind(trial: Trial) -> str:
 
 class View:
     def __init__(self, result: Result) -> None:
-        self.result, self.space, self.sign = result, result._brief.space, result._brief.sign
+        self.result, self.space, self.sign = result, result._record.space, result._record.sign
         self.trials = [trial for trial in result.trials if trial._inside]
         self.best = result.best
-        self.goal = goal_name(result._brief, self.best) if self.best else result._brief.goal or "value"
-        self.units = getattr(result._brief, "units", {})
+        self.goal = goal_name(result._record, self.best) if self.best else result._record.goal or "value"
+        self.record, self.units = result._record, result._record.units
         self.others = other_designs(result, 6)
         self.kinds: dict[str, list[Trial]] = {name: [] for name in KINDS}
         for trial in self.trials:
@@ -54,6 +55,13 @@ class View:
     def height(self, trial: Trial) -> float:
         """The value, with lower better."""
         return math.nan if trial.value is None else self.sign * trial.value
+
+    def witness(self, trial: Trial) -> Details | None:
+        """Another trial with a value, which shows what does not change from one trial to the next."""
+        other = next(
+            (each for each in self.trials if each.value is not None and each._key != trial._key), None
+        )
+        return None if other is None else Details(self.record, other)
 
     def sample(self, count: int) -> list[Trial]:
         """At most about `count` trials, in order: the very best, and an even pick of each kind."""
@@ -79,7 +87,7 @@ class View:
 
     def legend(self, name: str) -> str:
         """With no constraint, "feasible" would only puzzle."""
-        return "trial" if name == "feasible" and not self.result._brief.constraints else name
+        return "trial" if name == "feasible" and not self.result._record.constraints else name
 
     def markers(self, name: str, trials: list[Trial], x: list[Any], y: list[Any]) -> dict[str, Any]:
         notes = [f"{trial_name(trial)}: {label(trial.error or trial.value)}" for trial in trials]
@@ -108,10 +116,12 @@ class View:
     def variable_axis(self, axis: int) -> dict[str, Any]:
         name = self.space.free_names[axis]
         variable = self.space.variables[name]
-        settings = title(name, self.units.get(name, ""))
+        settings = title(name, variable.unit or "")
         if isinstance(variable, Choice):
-            ticks = {"tickvals": list(range(variable.size)), "ticktext": list(map(label, variable.choices))}
-            return settings | ticks | {"range": [-0.5, variable.size - 0.5]}
+            entries = brief_entries(name, variable, variable.stored)
+            places = range(0, variable.size, math.ceil(variable.size / MOST_TICKS))
+            ticks = {"tickvals": list(places), "ticktext": [label(entries[place].value) for place in places]}
+            return title(entries[0].name, entries[0].unit) | ticks | {"range": [-0.5, variable.size - 0.5]}
         ends = (
             np.log10([variable.low, variable.high])
             if variable.log

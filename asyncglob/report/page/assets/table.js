@@ -15,7 +15,8 @@ function showRows() {
   }
   const count = (number) => number.toLocaleString("en");
   const span = `${count(first + Math.sign(rows.length))} to ${count(first + rows.length)}`;
-  document.getElementById("shown").textContent = `${span} of ${count(table.rows.length)}.`;
+  const sampled = table.rows.length < table.trials ? `, which are the best and a sample of all ${count(table.trials)}` : "";
+  document.getElementById("shown").textContent = `${span} of ${count(table.rows.length)}${sampled}.`;
   document.getElementById("previous").disabled = first === 0;
   document.getElementById("next").disabled = first + PAGE >= table.rows.length;
 }
@@ -40,6 +41,7 @@ table.columns.forEach((name, column) => {
   button.textContent = name;
   button.onclick = () => sortBy(column, heading);
 });
+document.getElementById("partial").hidden = !table.partial;
 document.getElementById("previous").onclick = () => { first -= PAGE; showRows(); };
 document.getElementById("next").onclick = () => { first += PAGE; showRows(); };
 showRows();
