@@ -37,6 +37,11 @@ GEOMETRIC_TRIALS = Measure(
     "the geometric mean of the trials, with the number solved in brackets where it is not all; "
     "lower is better",
 )
+MEDIAN_TRIALS = Measure(
+    {"median trials": lambda summary: f"{summary.median:,g}", "worst": lambda summary: f"{summary.worst:,}"},
+    lambda summary: _with_solved(summary.median, summary),
+    "the median of the trials, with the number solved in brackets where it is not all; lower is better",
+)
 TARGETS_REACHED = Measure(
     {"targets reached": _score}, _score, "the share of targets reached; higher is better", at_cap=True
 )

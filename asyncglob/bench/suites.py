@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asyncglob.bench.case import Case, Suite, solver_seed
-from asyncglob.bench.measures import GEOMETRIC_TRIALS, TARGETS_REACHED
+from asyncglob.bench.measures import GEOMETRIC_TRIALS, MEDIAN_TRIALS, TARGETS_REACHED
 from asyncglob.bench.problems import (
     chebyshev,
     coco,
@@ -21,6 +21,7 @@ from asyncglob.bench.problems import (
     morse,
     nist,
     ode_fits,
+    yagi,
 )
 from asyncglob.bench.problems.instances import Instances, digest
 from asyncglob_base.errors import SetupError
@@ -40,6 +41,7 @@ LOADERS: dict[str, Callable[[str, int], Suite]] = {
     "lowpass": partial(_by_geometric_mean, ladders.example_cases),
     "masks": partial(_by_geometric_mean, ladders.generated_cases),
     "chebyshev": partial(_by_geometric_mean, chebyshev.make_cases),
+    "yagi": lambda name, seed: Suite(name, yagi.make_cases(seed), 300, MEDIAN_TRIALS),
     **{name: partial(_by_geometric_mean, partial(g_problems.make_cases, name)) for name in g_problems.SETS},
 }
 """From a name and a seed to the suite. A new suite is a module in `problems` and a line here."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean, geometric_mean
+from statistics import fmean, geometric_mean, median
 
 from asyncglob.bench.problems.coco import share_of_targets
 from asyncglob.bench.tally import SHORTEST, Attempt
@@ -16,6 +16,7 @@ class Summary:
     mean: float
     """Trials. An unsolved problem counts at the cap."""
     geometric_mean: float
+    median: float
     worst: int
     score: float
     """The share of COCO's targets reached."""
@@ -41,6 +42,7 @@ def summarise(attempts: Sequence[Attempt], cap: int | Sequence[int | None] | Non
         solved=sum(each.solved for each in attempts),
         mean=fmean(charged),
         geometric_mean=geometric_mean(max(trials, 1) for trials in charged),
+        median=median(charged),
         worst=max(charged),
         score=fmean(share_of_targets(each.gap) for each in attempts),
         failed=sum(each.failed for each in attempts) / spent,

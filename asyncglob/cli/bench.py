@@ -70,7 +70,7 @@ def command(
               constrained, or strongin, g06, g08, g24, spring
               g, or g-inequalities, g-equalities
               calibration, or nist, ode-fits; nist-sum
-              worst-cases, or lowpass, masks, chebyshev
+              worst-cases, or lowpass, masks, chebyshev; yagi
               morse, morse-plain, dixon-szego-failing, bbob-mixint-5
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
               ags, iopt, dlib, cma, lq-cma, optuna, nomad
