@@ -1,7 +1,5 @@
 """The command line: one module a command, each with a function `command` that typer reads."""
 
-import atexit
-import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -9,9 +7,6 @@ from collections.abc import Sequence
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    if arguments is None:
-        # The process is ours. A last collection among Numba's objects would only delay the prompt.
-        atexit.register(gc.freeze)
     try:
         # Imported here, so that Ctrl-C during the imports is no traceback either.
         from asyncglob.cli.app import dispatch

@@ -1,4 +1,4 @@
-"""Results go to stdout and all else to stderr, as plain text, whether or not anyone still listens."""
+"""Results go to stdout and all else to stderr, as plain text, and a closed pipe ends no run."""
 
 import errno
 import os
@@ -24,7 +24,7 @@ def note(text: str) -> None:
 
 
 class _Guarded:
-    """A text stream that outlives its reader: a week's run must not die with the `tee` behind it."""
+    """A text stream that discards its output once the reader has gone, so that a long run survives that."""
 
     def __init__(self, stream: TextIO, essential: bool) -> None:
         self._stream = stream

@@ -155,7 +155,7 @@ class Interval(Operand):
 
 
 def is_doubtful(value: Any) -> bool:
-    """It comes of an operation that may have had no value, such as the root of an interval round zero."""
+    """Whether it came from an operation that may be undefined, such as the root of an interval round zero."""
     return isinstance(value, Interval) and value._doubtful
 
 

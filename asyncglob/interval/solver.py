@@ -21,7 +21,7 @@ METHODS = {
     "priority-splitting": codes.PRIORITY_SPLITTING,
 }
 _FORMS = {"centred": True, "natural": False}
-_TIDYING = 2000  # boxes that may go into narrowing down the minimisers once the gap has closed, at the least
+_REFINING = 2000  # once the gap has closed, at least so many more boxes may narrow down the minimisers
 
 _MESSAGES = {
     "converged": "The bounds are within tol of each other",
@@ -97,9 +97,9 @@ def minimize(
     proven = code in (codes.BRANCH_AND_BOUND, codes.RIGOROUS_ANNEALING)
     limit, reason = max_boxes, "precision"
     while not work.finished():
-        if proven and work.closes(work.bound()):
-            limit = min(limit, work.examined + max(work.examined // 4, _TIDYING))
-        elif not proven and work.estimate_stands():
+        if proven and work.gap_closed(work.bound()):
+            limit = min(limit, work.examined + max(work.examined // 4, _REFINING))
+        elif not proven and work.estimate_converged():
             break
         if work.examined + 2 > limit or time.monotonic() > deadline:
             reason = "max_boxes" if work.examined + 2 > limit else "max_time"
@@ -115,7 +115,7 @@ def minimize(
             "negative number, or a division by zero"
         )
     lower = work.bound() if proven or work.finished() else work.estimate()
-    success = work.closes(lower) and (proven or work.finished() or work.estimate_stands())
+    success = work.gap_closed(lower) and (proven or work.finished() or work.estimate_converged())
     reason = "converged" if success else reason
     message = f"{_MESSAGES[reason]}."
     if lower == -math.inf:

@@ -96,7 +96,7 @@ def _one_value(result: Any) -> Any:
 
 
 def _compare(formula: Callable[[Any], Any], space: Space, domain: FloatArray, program: Program) -> None:
-    """A function that draws random numbers, keeps state or tests types may leave a false trace."""
+    """Check the trace against a call with floats. Random numbers, state or tests of types can falsify it."""
     from asyncglob.kernels.interval.boxes import run
 
     low, high = domain.T

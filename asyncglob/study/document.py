@@ -22,8 +22,8 @@ _TOKEN = re.compile(
     r"""|(?P<comment>\#[^\n]*)|(?P<open>[\[{])|(?P<close>[\]}])|(?P<end>\n)|(?P<bare>[^"'\#\[\]{}\n]+)""",
     re.DOTALL,
 )
-# In "decks\new.inp" TOML sees a line break, where its writer sees a folder. Text with no such look may
-# hold \n and \t on purpose.
+# TOML reads a line break in the Windows path "decks\new.inp". Only text that looks like a path is
+# refused, since other text may hold \n and \t on purpose.
 _STRAY_ESCAPE = re.compile(
     r"""\\[bf]|(?:\b[A-Za-z]:|[\s"]\.\.?|^"[-\w./]+)\\[nrt](?=\w)|\w\\[nrt](?=[-\w]{0,99}\.\w{1,5}[\s"])"""
 )
@@ -32,8 +32,8 @@ _BACKSLASH_ADVICE = (
     "Put a Windows path or a regular expression in single quotes, or write a path with /."
 )
 _COMMA_ADVICE = "Write decimals with a point (0.1), and a comma and a space between numbers."
-# What a line that TOML refuses may hold outside its strings, and what to say then.
-_SLIPS = (
+# Patterns to look for outside the strings of a line that TOML refuses, each with its advice.
+_COMMON_MISTAKES = (
     (r"[“”„‘’‚«»]", 'Replace the curly quotes with straight ones (").'),  # noqa: RUF001
     (r"^\s*```", "Remove the Markdown fence."),
     (r"\d\s*;\s*-?\d|=\s*[-+]?\d+,\d|\b\d+,0\d", _COMMA_ADVICE),
@@ -74,8 +74,8 @@ class Document(Source):
         line, start, depth = 1, 0, 0
         for token in _TOKEN.finditer(self._text + "\n"):
             depth += (token.lastgroup == "open") - (token.lastgroup == "close")
-            if objection := _objection(token, depth):
-                raise self._at_line(self._text.count("\n", 0, token.start()) + 1, objection)
+            if hazard := _hazard(token, depth):
+                raise self._at_line(self._text.count("\n", 0, token.start()) + 1, hazard)
             if token.lastgroup == "end" and depth <= 0:
                 text = self._text[start : token.end()]
                 if text.strip()[:1] not in ("", "#"):
@@ -137,8 +137,8 @@ def _paths(data: Any, prefix: KeyPath = ()) -> Iterator[KeyPath]:
         yield from _paths(value, (*prefix, key))
 
 
-def _objection(token: re.Match[str], depth: int) -> str | None:
-    """What TOML would accept, slowly or with a meaning that nobody intends."""
+def _hazard(token: re.Match[str], depth: int) -> str | None:
+    """A message if TOML would accept this token, but parse it slowly or in a way that nobody intends."""
     text = token[0]
     dotted = token.lastgroup == "bare" and depth <= 1 and "," not in text and text.count(".") > MAX_NESTING
     if depth > MAX_NESTING or dotted:
@@ -164,9 +164,13 @@ def _advise(cause: str, line: str) -> str:
     tokens = [token for token in _TOKEN.finditer(line) if token.lastgroup != "comment"]
     bare = "".join('""' if token.lastgroup in ("basic", "literal") else token[0] for token in tokens)[:500]
     if "illegal character '\\n'" in cause:
-        return _SLIPS[0][1] if re.search(_SLIPS[0][0], line) else "A closing quote is missing."
-    if (odd := re.search(r"[^\t -~]", bare)) and not re.search(_SLIPS[0][0], bare):
+        return (
+            _COMMON_MISTAKES[0][1]
+            if re.search(_COMMON_MISTAKES[0][0], line)
+            else "A closing quote is missing."
+        )
+    if (odd := re.search(r"[^\t -~]", bare)) and not re.search(_COMMON_MISTAKES[0][0], bare):
         if odd[0].isalpha():
             return f"Put a name or text with {odd[0]!r} in quotes."
         return f"Retype the character U+{ord(odd[0]):04X} ({unicodedata.name(odd[0], 'unnamed').lower()})."
-    return next((advice for pattern, advice in _SLIPS if re.search(pattern, bare)), "")
+    return next((advice for pattern, advice in _COMMON_MISTAKES if re.search(pattern, bare)), "")

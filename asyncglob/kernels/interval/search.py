@@ -23,7 +23,7 @@ from asyncglob.kernels.jit import kernel
 
 # The counters. RECORD is the row of the paper's box Y, or -1 to stand for the top of the heap.
 SIZE, ASSESSED, RECORD = range(3)
-# The gauges. FLOOR is the least bound of any settled box.
+# The places in `scalars`. FLOOR is the least bound of any settled box.
 FLOOR, TEMPERATURE, COOLING = range(3)
 
 
@@ -56,7 +56,7 @@ def _sift(boxes: FloatArray, order: IntArray, place: IntArray, size: int, at: in
 
 
 @kernel
-def stands(record: FloatArray, upper: float, tol: float, temperature: float) -> bool:
+def has_converged(record: FloatArray, upper: float, tol: float, temperature: float) -> bool:
     """The stop rule of the methods that prove nothing: their box is settled, and annealing has cooled."""
     return bool(record[AXIS] == SETTLED and -add_down(record[LOWER], -upper) <= tol and temperature <= tol)
 
@@ -74,35 +74,35 @@ def advance(
     order: IntArray,
     place: IntArray,
     counters: IntArray,
-    gauges: FloatArray,
-    chances: FloatArray,
+    scalars: FloatArray,
+    uniforms: FloatArray,
 ) -> None:
-    """Take a step for each row of three uniform `chances`. There must be two free rows, and one more a step.
+    """Take a step for each row of three random `uniforms`. There must be two free rows, and one more a step.
 
     The first step of all bounds the domain, which the caller has put in the first row.
     """
     size, record = counters[SIZE], counters[RECORD]
-    for step in range(len(chances)):
+    for step in range(len(uniforms)):
         parent, axis, halves = order[0], 0, 1
         if counters[ASSESSED]:
             if size == 0 or boxes[order[0], AXIS] == SETTLED:
                 break
             if record < 0 or method <= codes.RIGOROUS_ANNEALING or boxes[record, LOWER] > best[0]:
                 record = order[0]
-            if method >= codes.ANNEALING and stands(boxes[record], best[0], tol, gauges[TEMPERATURE]):
+            if method >= codes.ANNEALING and has_converged(boxes[record], best[0], tol, scalars[TEMPERATURE]):
                 break
             at = 0
             if method == codes.PRIORITY_SPLITTING:
-                at = int(math.pow(size + 1.0, chances[step, 0])) - 1  # each level of the heap is as likely
+                at = int(math.pow(size + 1.0, uniforms[step, 0])) - 1  # each level of the heap is as likely
             elif method != codes.BRANCH_AND_BOUND:
-                at = int(size * chances[step, 0])
+                at = int(size * uniforms[step, 0])
             if method == codes.ANNEALING or method == codes.RIGOROUS_ANNEALING:
-                gauges[TEMPERATURE] *= gauges[COOLING]
-                if chances[step, 1] < 0.5:
+                scalars[TEMPERATURE] *= scalars[COOLING]
+                if uniforms[step, 1] < 0.5:
                     at = place[record]
                 rise = boxes[order[at], LOWER] - boxes[record, LOWER]
                 hopeless = boxes[order[at], LOWER] > best[0]
-                if rise > 0 and not hopeless and chances[step, 2] >= math.exp(-rise / gauges[TEMPERATURE]):
+                if rise > 0 and not hopeless and uniforms[step, 2] >= math.exp(-rise / scalars[TEMPERATURE]):
                     continue
             if at >= size or boxes[order[at], AXIS] == SETTLED:
                 at = 0
@@ -133,7 +133,7 @@ def advance(
                 size += 1
                 _sift(boxes, order, place, size, size - 1)
                 if boxes[row, AXIS] == SETTLED:
-                    gauges[FLOOR] = min(gauges[FLOOR], boxes[row, LOWER])
+                    scalars[FLOOR] = min(scalars[FLOOR], boxes[row, LOWER])
                 if record < 0 or boxes[row, LOWER] < boxes[record, LOWER]:
                     record = row
     counters[SIZE] = size

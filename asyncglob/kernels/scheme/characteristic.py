@@ -33,9 +33,9 @@ ALPHA = 0.08
 RESERVE = 0.005
 WAITING = -1
 """The tier of an interval beside a pending trial. It is split only if a worker would otherwise idle."""
-_NARROWEST = 1e-12
+_MIN_INTERVAL = 1e-12
 # Below this distance a difference of values is rounding or noise, not a slope.
-NEAREST = 1e-7
+MIN_DISTANCE = 1e-7
 
 
 @kernel
@@ -70,7 +70,7 @@ def slope(nodes: Records, points: FloatArray, levels: Records, block: Records, a
             later += square
         elif levels[axis]:
             steps += square
-    along = max(width(abs(nodes[a]["x"] - nodes[b]["x"]), block["size"]), NEAREST)
+    along = max(width(abs(nodes[a]["x"] - nodes[b]["x"]), block["size"]), MIN_DISTANCE)
     return float(abs(nodes[a]["z"] - nodes[b]["z"]) / math.sqrt(max(along * along, steps) + later))
 
 
@@ -82,7 +82,7 @@ def dip(nodes: Records, node: Id, n: int) -> float:
     for other in (here["left"], here["right"]):
         if other == NONE or nodes[other]["index"] != here["index"]:
             return 0.0
-        along = max(width(abs(nodes[other]["x"] - here["x"]), n), NEAREST)
+        along = max(width(abs(nodes[other]["x"] - here["x"]), n), MIN_DISTANCE)
         slopes += (nodes[other]["z"] - here["z"]) / along
         run += along
     return max(slopes, 0.0) / run
@@ -104,12 +104,12 @@ def assess(tree: Tree, node: Id) -> tuple[int, int, float, float]:
     gap = span(nodes, node)
     first = 0 if a["index"] == END else int(a["x"] * cells) + 1
     last = cells - 1 if right == NONE else int(b["x"] * cells) - 1
-    if (first > last if cells else gap < _NARROWEST) or line["solved"] == state["round"]:
+    if (first > last if cells else gap < _MIN_INTERVAL) or line["solved"] == state["round"]:
         return 0, 0, 0.0, 0.0
 
     plain = len(indices) - 1
     va, vb = a["index"], END if right == NONE else b["index"]
-    if top == plain:  # beside plain values, a penalty says no more than a failure does
+    if top == plain:  # once there are ordinary values, a penalty counts as a failure
         va, vb = FAILED if va == plain - 1 else va, FAILED if vb == plain - 1 else vb
     v = max(va, vb)
     d = width(gap, n)
@@ -136,14 +136,14 @@ def assess(tree: Tree, node: Id) -> tuple[int, int, float, float]:
             deepest = max(dip(nodes, node, n) if va == v else 0.0, dip(nodes, right, n) if vb == v else 0.0)
             m += state["dips"] * deepest * d
         za, zb = (a["z"] - base) / mu, (b["z"] - base) / mu
-        reach = d * (m / mu) * (state["caution"] if v == top else 1.0)
+        max_rise = d * (m / mu) * (state["mu_share"] if v == top else 1.0)
         if va != vb:
-            key = 2 * reach - 4 * (za if va > vb else zb) / r
+            key = 2 * max_rise - 4 * (za if va > vb else zb) / r
         else:
-            # A child's value can only fall, and m says how far at least, given its neighbour's.
-            rise = min(abs(zb - za), reach)
-            key = reach + (rise / r) ** 2 / reach - 2 * (2 * min(za, zb) + rise) / r
-            x -= math.copysign(gap * (rise / reach) ** n / (2 * r), zb - za)
+            # A child's value can still fall, so the rise from its neighbour is capped at what m allows.
+            rise = min(abs(zb - za), max_rise)
+            key = max_rise + (rise / r) ** 2 / max_rise - 2 * (2 * min(za, zb) + rise) / r
+            x -= math.copysign(gap * (rise / max_rise) ** n / (2 * r), zb - za)
 
         if state["curvature"] > 0 and v == plain and line["depth"] == len(tree.blocks) - 1:
             da = derivative(nodes, tree.points, node) / mu if va == v else 0.0
@@ -162,8 +162,8 @@ def assess(tree: Tree, node: Id) -> tuple[int, int, float, float]:
 
 
 @kernel
-def lead(tree: Tree) -> float:
-    """What turns a key of heap 1 into a characteristic."""
+def heap_offset(tree: Tree) -> float:
+    """The amount to add to a key of heap 1 to get the interval's characteristic."""
     state = tree.state[0]
     top = tree.indices[state["top_index"]]
     return float(4 * ((top["best"] - top["base"]) / top["mu"]) / state["r"])

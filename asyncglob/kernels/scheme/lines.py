@@ -2,12 +2,12 @@
 
 from asyncglob.kernels.jit import kernel
 from asyncglob.kernels.scheme.evolvent import to_block, to_line
-from asyncglob.kernels.scheme.ranking import touch
+from asyncglob.kernels.scheme.ranking import queue_for_ranking
 from asyncglob.kernels.scheme.tree import END, LOCAL, NONE, PENDING, RANKED, Id, Records, Tree
 
 
 @kernel
-def aim(tree: Tree, depth: int, given: int) -> None:
+def align_point(tree: Tree, depth: int, given: int) -> None:
     """Make `path` and `point` agree from the block `depth` on. `path` is known for `given` blocks."""
     path, point, levels, blocks = tree.path, tree.point, tree.levels, tree.blocks
     for level in range(depth, len(blocks)):
@@ -52,8 +52,8 @@ def grow(tree: Tree, left: Id) -> Id:
         line = lines[nodes[left]["line"]]
         line["size"] += 1
         node = _add_node(state, nodes, nodes[left]["line"], left, tree.path[line["depth"]])
-        first, stop = reach(state, nodes, node)
-        touch(state, nodes, first, stop)
+        first, stop = affected_intervals(state, nodes, node)
+        queue_for_ranking(state, nodes, first, stop)
         if line["depth"] == len(tree.blocks) - 1:
             state["trials"] += 1
             return node
@@ -63,11 +63,11 @@ def grow(tree: Tree, left: Id) -> Id:
         child = lines[number]
         child["mu"], child["widest"], child["parent"], child["depth"] = 0.0, 1.0, node, line["depth"] + 1
         child["head"] = child["top"] = left
-        child["size"] = child["surveyed"] = child["solved"] = 0
+        child["size"] = child["measured_at"] = child["solved"] = 0
 
 
 @kernel
-def reach(state: Records, nodes: Records, node: Id) -> tuple[Id, Id]:
+def affected_intervals(state: Records, nodes: Records, node: Id) -> tuple[Id, Id]:
     """The first interval whose characteristic depends on `node`, and the one after the last."""
     first, stop = nodes[node]["left"], nodes[node]["right"]
     if state["lipschitz"] == LOCAL or state["derivatives"] or state["dips"]:

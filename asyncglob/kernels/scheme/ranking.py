@@ -7,13 +7,13 @@ for a trial and its result together, and not at all while a stored run is restor
 import numpy as np
 
 from asyncglob.kernels.jit import kernel
-from asyncglob.kernels.scheme.characteristic import assess, lead
+from asyncglob.kernels.scheme.characteristic import assess, heap_offset
 from asyncglob.kernels.scheme.heap import precedes, sift
 from asyncglob.kernels.scheme.tree import NONE, RANKED, Id, Records, Tree
 
 
 @kernel
-def touch(state: Records, nodes: Records, node: Id, stop: Id) -> None:
+def queue_for_ranking(state: Records, nodes: Records, node: Id, stop: Id) -> None:
     """Queue the intervals of a line from `node` up to, but without, `stop`."""
     while node != stop:
         if nodes[node]["queued"] == RANKED:
@@ -53,7 +53,7 @@ def best_interval(tree: Tree) -> Id:
 
     entry = heap[1]
     if sizes[0] and (
-        not sizes[1] or precedes(entry["tier"], entry["key"] + lead(tree), entry["node"], heap[-1])
+        not sizes[1] or precedes(entry["tier"], entry["key"] + heap_offset(tree), entry["node"], heap[-1])
     ):
         return entry["node"]
     return heap[-1]["node"] if sizes[1] else NONE

@@ -9,16 +9,24 @@ import math
 import numpy as np
 
 from asyncglob.kernels.jit import kernel
-from asyncglob.kernels.scheme.characteristic import NEAREST, WAITING, assess, lead, slope, span, width
-from asyncglob.kernels.scheme.lines import aim, grow, locate, reach
-from asyncglob.kernels.scheme.ranking import best_interval, touch
+from asyncglob.kernels.scheme.characteristic import (
+    MIN_DISTANCE,
+    WAITING,
+    assess,
+    heap_offset,
+    slope,
+    span,
+    width,
+)
+from asyncglob.kernels.scheme.lines import affected_intervals, align_point, grow, locate
+from asyncglob.kernels.scheme.ranking import best_interval, queue_for_ranking
 from asyncglob.kernels.scheme.smooth import derivative, least_curvature
 from asyncglob.kernels.scheme.tree import END, FAILED, LOCAL, NONE, SUBPROBLEM, Id, Tree
 
 # Values are stored times this power of two, so that a slope between the largest floats cannot overflow.
-SHRINK = 2.0**-80
+VALUE_SCALE = 2.0**-80
 # How many nodes of other indices may lie between two whose slope is measured.
-_HORIZON = 8
+_MAX_SKIPPED = 8
 
 
 @kernel
@@ -57,7 +65,7 @@ def choose(tree: Tree) -> tuple[int, int]:
     for axis in range(block["start"] + block["size"], len(point)):
         start = points[a["trial"], axis]
         point[axis] = start + share * (points[b["trial"], axis] - start) if guided else 0.5
-    aim(tree, depth, depth + 1)
+    align_point(tree, depth, depth + 1)
     return grow(tree, left), number
 
 
@@ -65,7 +73,7 @@ def choose(tree: Tree) -> tuple[int, int]:
 def place(tree: Tree, given: int) -> int:
     """Make pending the trial at `path`, or at `point` if `given` is 0. Returns its node, which may be old."""
     nodes, lines = tree.nodes, tree.lines
-    aim(tree, int(np.int64(0)), given)
+    align_point(tree, int(np.int64(0)), given)
     line = lines[0]
     while True:
         x = tree.path[line["depth"]]
@@ -82,7 +90,7 @@ def record(tree: Tree, leaf: int, index: int, value: float) -> bool:
     """Take a result and pass it up for as long as it is the best. Returns whether the heap is stale."""
     state, nodes, lines, points = tree.state[0], tree.nodes, tree.lines, tree.points
     node: Id = np.int32(leaf)
-    z, stats = value * SHRINK, tree.indices[index]
+    z, stats = value * VALUE_SCALE, tree.indices[index]
     trial, plain = nodes[node]["trial"], index == len(tree.indices) - 1
     stats["best"], stats["worst"] = min(stats["best"], z), max(stats["worst"], z)
     if index > state["top_index"]:
@@ -95,12 +103,12 @@ def record(tree: Tree, leaf: int, index: int, value: float) -> bool:
         here["index"], here["z"], here["trial"] = index, z, trial
         line = lines[here["line"]]
         block = tree.blocks[line["depth"]]
-        first, stop = reach(state, nodes, node)
+        first, stop = affected_intervals(state, nodes, node)
 
         steepest = 0.0
         for rightwards in range(2):
             other = node
-            for _ in range(_HORIZON):
+            for _ in range(_MAX_SKIPPED):
                 other = nodes[other]["right"] if rightwards else nodes[other]["left"]
                 if other == NONE or nodes[other]["index"] == index:
                     break
@@ -112,16 +120,16 @@ def record(tree: Tree, leaf: int, index: int, value: float) -> bool:
                 first, stop = line["head"], NONE
 
         # The longest interval sets every local constant of the line, so it is renewed only now and then.
-        if state["lipschitz"] == LOCAL and 8 * line["size"] > 9 * line["surveyed"]:
+        if state["lipschitz"] == LOCAL and 8 * line["size"] > 9 * line["measured_at"]:
             first, stop = line["head"], NONE
             longest, other = 0.0, first
             while other != NONE:
                 longest, other = max(longest, span(nodes, other)), nodes[other]["right"]
-            line["widest"], line["surveyed"] = width(longest, block["size"]), line["size"]
-        touch(state, nodes, first, stop)
+            line["widest"], line["measured_at"] = width(longest, block["size"]), line["size"]
+        queue_for_ranking(state, nodes, first, stop)
         node = line["parent"]
 
-    # Until a slope is known, anything in the units of the values will do.
+    # Until a slope is known, mu is any positive number on the scale of the values.
     mu = stats["slope"] or stats["worst"] - stats["best"] or abs(z) or 1.0
     if index > FAILED and (mu != stats["mu"] or math.isinf(stats["base"])):
         stats["mu"], stats["base"], state["stale"] = mu, stats["best"], True
@@ -132,12 +140,16 @@ def record(tree: Tree, leaf: int, index: int, value: float) -> bool:
 def record_derivative(tree: Tree, leaf: int, given: float) -> bool:
     """After `record` of a plain value: take its derivative, or NaN. Returns whether the heap is stale."""
     state, nodes, node = tree.state[0], tree.nodes, np.int32(leaf)
-    tree.points[nodes[node]["trial"], -1] = given * SHRINK
-    left, stop = reach(state, nodes, node)
+    tree.points[nodes[node]["trial"], -1] = given * VALUE_SCALE
+    left, stop = affected_intervals(state, nodes, node)
     while left != stop:
         a, right, gap = nodes[left], nodes[left]["right"], span(nodes, left)
         # A second difference loses its digits at the square root of the distance at which a slope does.
-        if right != NONE and a["index"] == nodes[right]["index"] == nodes[node]["index"] and gap**2 > NEAREST:
+        if (
+            right != NONE
+            and a["index"] == nodes[right]["index"] == nodes[node]["index"]
+            and gap**2 > MIN_DISTANCE
+        ):
             da, db = derivative(nodes, tree.points, left), derivative(nodes, tree.points, right)
             curvature = least_curvature(gap, a["z"], nodes[right]["z"], da, db)
             # On a straight stretch, all that is left is rounding.
@@ -148,13 +160,13 @@ def record_derivative(tree: Tree, leaf: int, given: float) -> bool:
 
 
 @kernel
-def settle(tree: Tree, leaf: int) -> None:
+def close_solved(tree: Tree, leaf: int) -> None:
     """The nested scheme: close each line above a result whose best interval is shorter than the accuracy.
 
     Once the root is as accurate and the user has set no stop, all lines open again at half the accuracy.
     """
     state, nodes, lines = tree.state[0], tree.nodes, tree.lines
-    line, shift = lines[nodes[leaf]["line"]], lead(tree)
+    line, shift = lines[nodes[leaf]["line"]], heap_offset(tree)
     while line["parent"] != NONE or (state["eps"] == 0 and len(tree.blocks) > 1):
         was_solved = line["solved"] == state["round"]
         line["solved"] = 0
@@ -175,7 +187,7 @@ def settle(tree: Tree, leaf: int) -> None:
             return
         line["solved"] = state["round"] if solved else 0
         if solved != was_solved:
-            touch(state, nodes, line["head"], NONE)
+            queue_for_ranking(state, nodes, line["head"], NONE)
         if not solved:
             return
         line = lines[nodes[line["parent"]]["line"]]

@@ -50,13 +50,13 @@ NODE = _record(
 )
 LINE = _record(
     mu="f8",  # its own largest slope of the objective
-    widest="f8",  # its longest interval, as of the last survey
+    widest="f8",  # its longest interval, when that was last measured
     parent="i4",
     head="i4",
     top="i4",  # of the search tree
     depth="i4",
     size="i4",
-    surveyed="i4",  # its size at the last survey
+    measured_at="i4",  # its size at that time
     solved="i4",  # the round in which the nested scheme finished it
 )
 ENTRY = _record(key="f8", tier="i4", node="i4")
@@ -68,14 +68,14 @@ BLOCK = _record(
 )
 INDEX = _record(
     slope="f8",  # the largest seen
-    mu="f8",  # the same, or a stand-in while that is 0
+    mu="f8",  # the Lipschitz estimate: `slope`, or a positive default while that is 0
     best="f8",
     worst="f8",
     base="f8",  # subtracted from values in the heap's keys, so that an offset costs no digits
 )
 STATE = _record(
     r="f8",
-    caution="f8",  # the share of mu used at the top index
+    mu_share="f8",  # the share of mu used at the top index
     dips="f8",  # the weight of the curvature at an interval's ends
     eps="f8",  # 0 for no stop
     accuracy="f8",  # to which the nested scheme solves a child

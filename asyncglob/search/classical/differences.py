@@ -27,7 +27,7 @@ def gradient(start: Start, tol: float, x: FloatArray, step: float, width: float 
     """Steepest descent: minimise along the antigradient."""
     width = width or max(step / 10, tol)
     while width >= tol:
-        start.mark(x=x, step=step, width=width)
+        start.save_state(x=x, step=step, width=width)
         value, slope, _ = yield from differentiate(start, x, width)
         moved = yield from _follow(start, x, value, -slope, step, max(tol, width / 10))
         x, step = start.best()[0], moved or width
@@ -39,11 +39,11 @@ def newton(start: Start, tol: float, x: FloatArray, step: float, width: float = 
     """Step to the minimum of the local quadratic, and search along that line."""
     width = width or max(step / 10, tol)
     while width >= tol:
-        start.mark(x=x, step=step, width=width)
+        start.save_state(x=x, step=step, width=width)
         value, slope, hessian = yield from differentiate(start, x, width, mixed=True)
         free = (slope != 0) | ((x > 0) & (x < 1))
         curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
-        # Negative curvature would lead uphill, and none at all out of the cube.
+        # A negative curvature would send the step uphill, and a zero one would make it infinite.
         curvatures = np.maximum(np.abs(curvatures), 1e-3 * np.abs(slope).max() + 1e-300)
         move = np.zeros(len(x))
         move[free] = -axes @ (axes.T @ slope[free] / curvatures)
@@ -72,7 +72,7 @@ def kiefer_wolfowitz(
     width = width or max(step / 2, tol)
     seen: set[tuple[float, float]] = set()
     while (reach := width / (turns + 1) ** 0.25) >= tol:
-        start.mark(x=x, step=step, gain=gain, turns=turns, last=last, width=width)
+        start.save_state(x=x, step=step, gain=gain, turns=turns, last=last, width=width)
         value, slope, _ = yield from differentiate(start, x, reach)
         steepness = math.hypot(*slope)
         if value == math.inf:
@@ -87,7 +87,8 @@ def kiefer_wolfowitz(
             gain = min(2 * gain or math.inf, step / steepness, 1e300)
         length = min(gain * steepness / (turns + 1), step)
         x, last = clip(x - length * heading), heading
-        # At rest, or circling among inputs that a format rounds alike: the error left is not of noise.
+        # The point has stopped, or cycles among inputs that a format rounds alike. The remaining error
+        # then comes from the stencil's width, not from noise.
         if length < reach / 1000 or (value, steepness) in seen:
             width /= 4
         seen.add((value, steepness))
@@ -111,7 +112,7 @@ def differentiate(start: Start, x: FloatArray, width: float, *, mixed: bool = Fa
         slope = to_near - hessian.diagonal() * near / 2
         for (i, j), rise in zip(pairs, rises[2 * count :], strict=True):
             hessian[i, j] = hessian[j, i] = (rise - rises[i] - rises[j]) / (near[i] * near[j])
-        # Beside a failure the other side gives the slope, which counts only if it leads away.
+        # Beside a failed trial, take the one-sided difference if its descent leads away from the failure.
         slope = np.where(np.isfinite(to_near), slope, np.where(to_far * near > 0, to_far, 0))
         slope = np.where(np.isfinite(to_far), slope, np.where(to_near * far > 0, to_near, 0))
     slope[~np.isfinite(slope) | ((x <= 0) & (slope > 0)) | ((x >= 1) & (slope < 0))] = 0

@@ -14,7 +14,7 @@ def coordinate(start: Start, tol: float, x: FloatArray, step: float | FloatArray
     """Minimise along each axis in turn."""
     axes, steps = np.eye(len(x)), step * np.ones(len(x))
     while np.abs(steps).max() >= tol:
-        start.mark(x=x, step=steps)
+        start.save_state(x=x, step=steps)
         x, _, steps = yield from _sweep(start, tol, x, axes, steps)
 
 
@@ -25,7 +25,7 @@ def rosenbrock(
     axes = np.eye(len(x)) if axes is None else axes
     steps = step * np.ones(len(x))
     while np.abs(steps).max() >= tol:
-        start.mark(x=x, step=steps, axes=axes)
+        start.save_state(x=x, step=steps, axes=axes)
         x, moves, steps = yield from _sweep(start, tol, x, axes, steps)
         if moves.any():
             tails = np.cumsum((moves[:, np.newaxis] * axes)[::-1], axis=0)[::-1]
@@ -51,7 +51,7 @@ def _sweep(
 def spiral(start: Start, tol: float, x: FloatArray, step: float) -> Steps[None]:
     """Stride along an axis while the value falls, then change the step and turn to the next axis."""
     while step >= tol:
-        start.mark(x=x, step=step)
+        start.save_state(x=x, step=step)
         value = yield from start.value(x)
         for axis in np.eye(len(x)):
             strides = 0
@@ -79,7 +79,7 @@ def hooke_jeeves(
         return point, value
 
     while step >= tol:
-        start.mark(x=x, step=step, previous=previous)
+        start.save_state(x=x, step=step, previous=previous)
         value = yield from start.value(x)
         found, found_value = yield from explore(x if previous is None else clip(2 * x - previous))
         # A move far shorter than the step is the base point again, but for rounding.
@@ -100,14 +100,14 @@ def nelder_mead(start: Start, tol: float, x: FloatArray, step: float) -> Steps[N
     simplex = x if x.ndim == 2 else np.vstack([x, x + np.diag(np.where(x + step <= 1, step, -step))])
     size = simplex.shape[1] if simplex.shape[1] > 6 else 2
     expansion, contraction, shrinking = 1 + 2 / size, 0.75 - 0.5 / size, 1 - 1 / size
-    start.mark(x=simplex, step=step)
+    start.save_state(x=simplex, step=step)
     values = yield from start.values(simplex)
     while True:
         order = values.argsort(kind="stable")
         simplex, values = simplex[order], values[order]
         if np.abs(simplex - simplex[0]).max() < tol:
             return
-        start.mark(x=simplex, step=step)
+        start.save_state(x=simplex, step=step)
         centre = simplex[:-1].mean(axis=0)
         away = centre - simplex[-1]
         point = clip(centre + away)

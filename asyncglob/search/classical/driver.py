@@ -18,14 +18,14 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.search.classical.start import Start, Steps
 from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
 
-_PATIENCE = 50  # repeated points that one `propose` answers before `Search` is shown one
+_MAX_REPEATS = 50  # repeated points that one `propose` answers before `Search` is shown one
 _RESERVE_PER_AXIS = 50  # trials of the budget that further starts leave to the main ones
-_CYCLE_PER_AXIS = 200  # stands in for a budget where there is none
+_DEFAULT_BUDGET_PER_AXIS = 200  # sets the cooling schedule of a run with no budget
 
 
 @dataclass(eq=False)
 class _Run:
-    """A start, its generator, and the batch that the generator waits for."""
+    """One start of the multistart, its generator, and the batch that the generator waits for."""
 
     start: Start
     steps: Steps[None]
@@ -69,11 +69,11 @@ class Driver(Method):
         self._spent_by: Counter[int] = Counter()
 
         self._runs: list[_Run] = []
-        self._firsts: list[FloatArray] = []
+        self._start_points: list[FloatArray] = []
         self._next_number = 0
         self._main: int | None = None
         """The number of the first start that did not fail outright. It always runs to its end."""
-        self._settled = math.inf
+        self._best_converged = math.inf
         """The best value of the starts that have converged."""
 
         self._checkpoints: dict[int, dict[str, Any]] = {}
@@ -87,23 +87,23 @@ class Driver(Method):
             self._restore()
         self._repeats = 0
         while True:
-            if circling := self._catch_up():
-                return self._repeat(circling, circling.start.best_point)
-            chiefs = self._chiefs()
-            if not chiefs and self._settled < math.inf and not self._restart:
+            if cycling := self._advance_all():
+                return self._repeat(cycling, cycling.start.best_point)
+            priority = self._priority_runs()
+            if not priority and self._best_converged < math.inf and not self._restart:
                 return None
-            spare = not chiefs or self._can_spare(chiefs)
+            spare = not priority or self._can_spare(priority)
             others = sorted(self._runs, key=lambda run: run.start.best_value) if spare else []
-            for run in chiefs + others:
+            for run in priority + others:
                 while run.unsent:
                     key, point = run.unsent.popleft()
                     if key not in self._values and key not in self._in_flight:
                         return self._send(run, key, point, [run.start.number, run.start.checkpoint()])
             if not spare:
                 return None
-            run = self._open(self._next_first())
+            run = self._open(self._next_start_point())
             self._repeats += 1
-            if self._repeats > _PATIENCE:
+            if self._repeats > _MAX_REPEATS:
                 return self._repeat(run, run.start.first)
 
     def adopt(self, point: FloatArray, origin: Origin) -> Any:
@@ -137,7 +137,7 @@ class Driver(Method):
         if self._given_pending.pop(key, None) is not None and value < math.inf:
             heapq.heappush(self._given, (value, next(self._arrivals), point))
         if not adopted and not self._restart:
-            self._catch_up()  # now, so that `Search.done` is true as soon as the last result is in
+            self._advance_all()  # now, so that `Search.done` is true as soon as the last result is in
 
     def _send(self, run: _Run, key: bytes, point: FloatArray, origin: Origin) -> Proposal:
         number = run.start.number
@@ -147,22 +147,24 @@ class Driver(Method):
         return Proposal(point.copy(), number, (key, number, False), origin)
 
     def _repeat(self, run: _Run, point: FloatArray) -> Proposal:
-        """Nothing new turns up. Only `Search` can tell whether the space has run out, so show it a repeat."""
+        """Propose an old point when no new one is found, so that `Search` checks whether any is left."""
         return self._send(run, self._setting.space.decode(point), point, None)
 
-    def _catch_up(self) -> _Run | None:
+    def _advance_all(self) -> _Run | None:
         """Advance every generator whose batch is in. Returns one that keeps asking for old points."""
         while True:
             while run := next((run for run in self._runs if not run.missing), None):
-                if self._repeats > _PATIENCE and run.start.best_value < math.inf:
+                if self._repeats > _MAX_REPEATS and run.start.best_value < math.inf:
                     return run
                 self._advance(run)
             value, point = self._best_adopted
-            if value >= min([self._settled, *(run.start.best_value for run in self._runs)]):
+            if value >= min([self._best_converged, *(run.start.best_value for run in self._runs)]):
                 break
             self._best_adopted = (math.inf, point)
             self._open(point)
-        self.converged = not (self._restart or self._in_flight or self._settled == math.inf or self._chiefs())
+        self.converged = not (
+            self._restart or self._in_flight or self._best_converged == math.inf or self._priority_runs()
+        )
         return None
 
     def _advance(self, run: _Run) -> None:
@@ -170,11 +172,11 @@ class Driver(Method):
         start = run.start
         try:
             if start.best_value == math.inf and run.seen > len(start.first):
-                raise StopIteration  # nothing but failures here, and so no slope to follow
+                raise StopIteration  # every trial of this start has failed
             batch = next(run.steps) if run.values is None else run.steps.send(run.values)
         except StopIteration:
             self._runs.remove(run)
-            self._settled = min(self._settled, start.best_value)
+            self._best_converged = min(self._best_converged, start.best_value)
             if start.number == self._main and start.best_value == math.inf:
                 self._main = self._runs[0].start.number if self._runs else None
             return
@@ -190,26 +192,26 @@ class Driver(Method):
         if not run.missing:
             self._repeats += len(batch)
 
-    def _chiefs(self) -> list[_Run]:
-        """The search goes on for the sake of the main start, and of the one that holds the best point."""
+    def _priority_runs(self) -> list[_Run]:
+        """The main start and the one that holds the best point. The search lasts as long as they do."""
         main = [run for run in self._runs if run.start.number == self._main]
-        leader = min(self._runs, key=lambda run: run.start.best_value, default=None)
-        return [*main, leader] if leader and leader.start.best_value < self._settled else main
+        incumbent = min(self._runs, key=lambda run: run.start.best_value, default=None)
+        return [*main, incumbent] if incumbent and incumbent.start.best_value < self._best_converged else main
 
-    def _can_spare(self, chiefs: list[_Run]) -> bool:
-        """Many workers must not spread a small budget so thin that no start gets anywhere."""
-        owed = self._reserve - max(self._spent_by[run.start.number] for run in chiefs)
+    def _can_spare(self, priority: list[_Run]) -> bool:
+        """Whether the budget allows trials for other starts, beyond the reserve for those with priority."""
+        owed = self._reserve - max(self._spent_by[run.start.number] for run in priority)
         return owed <= 0 or self._spent + owed < (self._setting.max_trials or 0)
 
-    def _next_first(self) -> FloatArray:
+    def _next_start_point(self) -> FloatArray:
         """The best given point that is not near an earlier start; else the centre; else a random point."""
         given = (heapq.heappop(self._given)[2] for _ in range(len(self._given)))
-        firsts = np.array(self._firsts) if self._given or self._given_pending else np.empty(0)
+        used = np.array(self._start_points) if self._given or self._given_pending else np.empty(0)
         for point in itertools.chain(given, self._given_pending.values()):
-            if not len(firsts) or np.abs(firsts - point).max(axis=1).min() > self._spacing:
+            if not len(used) or np.abs(used - point).max(axis=1).min() > self._spacing:
                 return point
         dimension = self._setting.space.dimension
-        if not self._firsts:
+        if not self._start_points:
             return np.full(dimension, 0.5)
         return self._setting.rng(self._next_number, 0).random(dimension)
 
@@ -231,10 +233,10 @@ class Driver(Method):
     def _add(self, start: Start, steps: Steps[None]) -> _Run:
         if self._main is None:
             self._main = start.number
-        self._firsts.append(start.first)
+        self._start_points.append(start.first)
         self._runs.append(_Run(start, steps))
         return self._runs[-1]
 
     def _progress(self) -> float:
-        cycle = self._setting.max_trials or _CYCLE_PER_AXIS * self._setting.space.dimension
+        cycle = self._setting.max_trials or _DEFAULT_BUDGET_PER_AXIS * self._setting.space.dimension
         return self._spent % cycle / cycle

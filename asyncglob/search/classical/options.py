@@ -24,7 +24,7 @@ class _Local(MethodOptions):
     restart: bool = False
     """Begin again elsewhere after converging, until another stop rule holds."""
 
-    _home: ClassVar[str]
+    _module: ClassVar[str]
     """The module whose generator bears the method's name."""
 
     @model_validator(mode="after")
@@ -37,7 +37,7 @@ class _Local(MethodOptions):
         from asyncglob.search.classical.driver import Driver
         from asyncglob.search.classical.stages import Stages
 
-        module = importlib.import_module(f"{__package__}.{self._home}")
+        module = importlib.import_module(f"{__package__}.{self._module}")
         stages = Stages(getattr(module, self.name.replace("-", "_")), setting.space, self.step, self.tol)
         return Driver(setting, stages.run, spacing=self.step, restart=self.restart, local=True)
 
@@ -48,49 +48,49 @@ class NelderMead(_Local):
     name = "nelder-mead"
     tol: Tolerance = 1e-5
     """The size of the last simplex. That bounds the error, which a short move in a valley does not."""
-    _home = "direct"
+    _module = "direct"
 
 
 class HookeJeeves(_Local):
     """Pattern search: explore along the axes, then repeat the move that paid."""
 
     name = "hooke-jeeves"
-    _home = "direct"
+    _module = "direct"
 
 
 class Coordinate(_Local):
     """Coordinate descent: minimise along each axis in turn."""
 
     name = "coordinate"
-    _home = "direct"
+    _module = "direct"
 
 
 class Spiral(_Local):
     """Spiral descent: stride along each axis in turn, with a step that changes at every turn."""
 
     name = "spiral"
-    _home = "direct"
+    _module = "direct"
 
 
 class Rosenbrock(_Local):
     """Rotating axes: coordinate descent whose first axis turns to follow the valley."""
 
     name = "rosenbrock"
-    _home = "direct"
+    _module = "direct"
 
 
 class Gradient(_Local):
     """Steepest descent, with the gradient by central differences."""
 
     name = "gradient"
-    _home = "differences"
+    _module = "differences"
 
 
 class Newton(_Local):
     """Newton's method, with the gradient and the Hessian by differences."""
 
     name = "newton"
-    _home = "differences"
+    _module = "differences"
 
     def _build(self, setting: Setting) -> Method:
         if (count := setting.space.dimension) > MAX_NEWTON_VARIABLES:
@@ -105,7 +105,7 @@ class KieferWolfowitz(_Local):
     """Stochastic approximation, for a noisy objective: wide differences and a falling gain."""
 
     name = "kiefer-wolfowitz"
-    _home = "differences"
+    _module = "differences"
 
 
 class Annealing(MethodOptions):
@@ -136,6 +136,6 @@ class Genetic(MethodOptions):
 
     def _build(self, setting: Setting) -> Method:
         from asyncglob.search.classical.driver import Driver
-        from asyncglob.search.classical.stochastic import Breeding, genetic
+        from asyncglob.search.classical.stochastic import GeneticParameters, genetic
 
-        return Driver(setting, functools.partial(genetic, Breeding(**self.model_dump())))
+        return Driver(setting, functools.partial(genetic, GeneticParameters(**self.model_dump())))

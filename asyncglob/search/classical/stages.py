@@ -1,4 +1,4 @@
-"""What makes a local method fit for any space: discrete axes, and a check of its claim to have converged.
+"""The stages that extend a local method to discrete variables, and that verify its convergence.
 
 A textbook method assumes that a small move changes the value a little. So it first runs over the axes where
 that nearly holds, down to the size of their cells. Then the discrete variables walk from neighbour to
@@ -16,7 +16,7 @@ from asyncglob.problem.space import FloatArray, Space
 from asyncglob.search.classical.start import Start, Steps, clip
 
 _RELAXED, _WALK, _CONTINUOUS, _PROBE = range(4)
-_PROBE_LENGTH = 10  # in units of tol: clear of the method's own error
+_PROBE_LENGTH = 10  # in units of tol, so that it exceeds the method's own error
 _MAX_PAIRED = 4  # k discrete axes have 2 k (k - 1) diagonal neighbours
 
 
@@ -52,9 +52,9 @@ class Stages:
         yield from self._method(start, tol, **state or {"x": start.best()[0], "step": self._step})
 
     def _poll(self, start: Start, mask: Any) -> Steps[bool]:
-        """Try the neighbours of the best point together, and follow the best move while it pays."""
+        """Try the neighbours of the best point together, and extend the best move while the value falls."""
         start.axes = np.arange(len(mask))
-        start.mark()
+        start.save_state()
         x = start.best_point
         near = {axis: list(self._neighbours(x, axis)) for axis in np.flatnonzero(mask)}
         points = np.array([x, *itertools.chain(*near.values())])

@@ -1,9 +1,9 @@
 """One run of a method from one point, as its generator sees it.
 
 A generator asks for values with `yield from start.value(x)` or `start.values(points)`. A failed trial has the
-value infinity. At the top of each iteration it passes to `start.mark` the keyword arguments with which it
-could be called to go on from there. These travel in the origins of trials, and are all that resuming needs.
-They hold points and never values, so they stay true when the goal is rewritten.
+value infinity. At the top of each iteration it passes to `start.save_state` the keyword arguments with which
+it could be called to go on from there. These are stored in the origins of trials, and are all that resuming
+needs. They hold points and never values, so they stay valid when the goal is rewritten.
 """
 
 import math
@@ -42,7 +42,7 @@ class Start:
         """The generator's points have these coordinates only. The others stay as in `best_point`."""
         self.stage = 0
         self._setting = setting
-        self._marked: dict[str, Any] | None = None
+        self._saved: dict[str, Any] | None = None
         self._credit = math.inf
 
     def values(self, points: FloatArray) -> Steps[FloatArray]:
@@ -60,17 +60,17 @@ class Start:
     def rng(self, iteration: int) -> np.random.Generator:
         return self._setting.rng(self.number, iteration + 1)
 
-    def mark(self, **state: Any) -> None:
+    def save_state(self, **state: Any) -> None:
         state = {name: each.copy() if isinstance(each, np.ndarray) else each for name, each in state.items()}
-        self._marked = {"first": self.first, "best": self.best_point, "stage": self.stage, "state": state}
+        self._saved = {"first": self.first, "best": self.best_point, "stage": self.stage, "state": state}
 
     def checkpoint(self) -> dict[str, Any] | None:
-        """The latest mark as JSON data, if one is due. A large state is due less often."""
+        """The latest saved state as JSON data, if a checkpoint is due. A large state is stored less often."""
         self._credit += _NUMBERS_PER_AXIS * len(self.first)
-        if self._marked is None or sum(map(np.size, self._marked["state"].values())) > self._credit:
+        if self._saved is None or sum(map(np.size, self._saved["state"].values())) > self._credit:
             return None
-        marked, self._marked, self._credit = self._marked, None, 0
-        data: dict[str, Any] = _to_json(marked)
+        saved, self._saved, self._credit = self._saved, None, 0
+        data: dict[str, Any] = _to_json(saved)
         return data
 
     def restore(self, checkpoint: dict[str, Any]) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from asyncglob.search.classical.start import Start, Steps
 
 Bits = NDArray[np.bool_]
 
-_SAMPLE = 10  # points that set the first temperature
-_FROZEN = 50  # jumps in a row to old points of a grid, after which a new walk begins
+_INITIAL_SAMPLE = 10  # points that set the first temperature
+_MAX_REPEATS = 50  # jumps in a row to old points of a grid, after which a new walk begins
 _STALE_GENERATIONS = 15  # without a gain, after which a population counts as converged
 
 
@@ -35,9 +35,9 @@ def annealing(
     """
     space = start.space
     if x is None:
-        start.mark()
+        start.save_state()
         values = yield from start.values(
-            np.vstack([start.first, start.rng(0).random((_SAMPLE, space.dimension))])
+            np.vstack([start.first, start.rng(0).random((_INITIAL_SAMPLE, space.dimension))])
         )
         x, heat = start.best_point, _spread(values)
     value = yield from start.value(x)
@@ -45,12 +45,12 @@ def annealing(
     idle, progress = 0, start.progress()
     for move in itertools.count(moves):
         idle, progress = idle + 1 if progress == start.progress() else 0, start.progress()
-        if idle > _FROZEN:
+        if idle > _MAX_REPEATS:
             return
-        start.mark(x=x, heat=heat, step=step, moves=move)
+        start.save_state(x=x, heat=heat, step=step, moves=move)
         rng = start.rng(move + 1)
         jumped = x + np.maximum(step, cells / 2) * rng.standard_cauchy(len(x))
-        jumped = np.where(space.unordered, rng.random(len(x)), np.abs((jumped + 1) % 2 - 1))  # off the walls
+        jumped = np.where(space.unordered, rng.random(len(x)), np.abs((jumped + 1) % 2 - 1))  # reflected
         moving = rng.random(len(x)) < 1 / len(x)
         moving[rng.integers(len(x))] = True
         point = np.where(moving, jumped, x)
@@ -65,12 +65,12 @@ def annealing(
 
 
 def _spread(values: FloatArray) -> float:
-    """From the least value to the median, which a few huge values do not sway."""
+    """The median minus the least value. Unlike the range, it ignores a few huge values."""
     finite = sorted(values[np.isfinite(values)].tolist())
     return float(min(finite[len(finite) // 2] - finite[0], 1e300)) if finite else 0.0
 
 
-class Breeding(NamedTuple):
+class GeneticParameters(NamedTuple):
     population: int
     bits: int
     crossover: float
@@ -78,7 +78,11 @@ class Breeding(NamedTuple):
 
 
 def genetic(
-    options: Breeding, start: Start, points: FloatArray | None = None, generation: int = 0, stale: int = 0
+    options: GeneticParameters,
+    start: Start,
+    points: FloatArray | None = None,
+    generation: int = 0,
+    stale: int = 0,
 ) -> Steps[None]:
     """Select by fitness, cross pairs at one point, flip a few bits, and keep the best string as it is.
 
@@ -89,7 +93,7 @@ def genetic(
         points = code.decode(start.rng(0).random((size, code.length)) < 0.5)
         points[0] = start.first
     while stale < _STALE_GENERATIONS:
-        start.mark(points=points, generation=generation, stale=stale)
+        start.save_state(points=points, generation=generation, stale=stale)
         values = yield from start.values(points)
         stale = stale + 1 if values.argmin() == 0 else 0
         generation += 1

@@ -17,7 +17,7 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.search.diagonal.phases import last_groups
 from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
 
-_FIRST_ROOM = 256
+_INITIAL_SPLITS = 256
 _FOLLOWED_CUTS = 6
 """The box round a start point is split until its sides are 3**-6 of the whole."""
 
@@ -26,7 +26,7 @@ class DiagonalMethod(Method):
     def __init__(self, eps: float, setting: Setting) -> None:
         self._eps = eps
         self._dimension = dimension = setting.space.dimension
-        self._room = _FIRST_ROOM
+        self._room = _INITIAL_SPLITS
         self._partition = boxes.allocate(np.ones(dimension), setting.space.levels, self._room)
         self._chosen = np.empty(len(self._partition.axes), np.int64)
         self._load_kernels()
@@ -40,17 +40,17 @@ class DiagonalMethod(Method):
         """For each vertex with no result, its boxes."""
         self._unfiled: list[tuple[int, int]] = []
         """A heap of (group, box), with stale entries."""
-        self._lead: tuple[float, FloatArray] | None = None
-        """The best result that is no vertex, and its point."""
+        self._best_given: tuple[float, FloatArray] | None = None
+        """The value and the point of the best start point or known result, which is no vertex."""
 
         self.best = math.inf
         self.smallest_group = 0
         self._best_vertex = 0
         self._worst = -math.inf
         self._last_groups = last_groups(self, dimension)
-        self._reach(0, 0)
-        self._reach(1, 0)
-        self._enter(0, 0, 0, 1)
+        self._note_vertex(0, 0)
+        self._note_vertex(1, 0)
+        self._note_box(0, 0, 0, 1)
 
     @property
     def best_group(self) -> int:
@@ -95,13 +95,13 @@ class DiagonalMethod(Method):
 
     def record(self, ticket: int | None, point: FloatArray, outcome: Outcome) -> None:
         if ticket is None:
-            if outcome.value < (self._lead[0] if self._lead else math.inf):
-                self._lead = (outcome.value, point)
+            if outcome.value < (self._best_given[0] if self._best_given else math.inf):
+                self._best_given = (outcome.value, point)
             return
         self._partition.values[ticket] = outcome.value
         self._finished.add(ticket)
         if ticket in self._groups:
-            self._rank(ticket)
+            self._note_value(ticket)
         for box in self._waiting.pop(ticket, ()):
             start, end = self._partition.boxes.item(box)[:2]
             if start in self._finished and end in self._finished:
@@ -120,11 +120,11 @@ class DiagonalMethod(Method):
         target = self.best - self._eps * abs(self.best)
         count = undominated(self._partition, next(self._last_groups), target, self._worst, self._chosen)
         chosen: list[int] = self._chosen[:count].tolist()
-        if self._lead and self._lead[0] < self.best:
-            chosen += [box for box in self._follow(self._lead[1]) if box not in chosen]
+        if self._best_given and self._best_given[0] < self.best:
+            chosen += [box for box in self._enclosing_box(self._best_given[1]) if box not in chosen]
         return chosen
 
-    def _follow(self, point: FloatArray) -> list[int]:
+    def _enclosing_box(self, point: FloatArray) -> list[int]:
         """The box that holds a point, unless it is small already."""
         partition, box = self._partition, 0
         for axis in partition.axes[: _FOLLOWED_CUTS * self._dimension].tolist():
@@ -142,20 +142,20 @@ class DiagonalMethod(Method):
         group += 1
         self.smallest_group = max(self.smallest_group, group)
         for vertex in (start, end, near_end, near_start):
-            self._reach(vertex, group)
-        self._enter(first, group, start, near_start)
-        self._enter(first + 1, group, near_end, near_start)
-        self._enter(first + 2, group, near_end, end)
+            self._note_vertex(vertex, group)
+        self._note_box(first, group, start, near_start)
+        self._note_box(first + 1, group, near_end, near_start)
+        self._note_box(first + 2, group, near_end, end)
 
-    def _reach(self, vertex: int, group: int) -> None:
+    def _note_vertex(self, vertex: int, group: int) -> None:
         if vertex not in self._groups:
             if vertex in self._finished:
-                self._rank(vertex)
+                self._note_value(vertex)
             else:
                 self._queue.append(vertex)
         self._groups[vertex] = max(group, self._groups.get(vertex, 0))
 
-    def _enter(self, box: int, group: int, start: int, end: int) -> None:
+    def _note_box(self, box: int, group: int, start: int, end: int) -> None:
         missing = [vertex for vertex in (start, end) if vertex not in self._finished]
         for vertex in missing:
             self._waiting[vertex].append(box)
@@ -164,7 +164,7 @@ class DiagonalMethod(Method):
         elif group < len(self._partition.axes):
             heapq.heappush(self._unfiled, (group, box))
 
-    def _rank(self, vertex: int) -> None:
+    def _note_value(self, vertex: int) -> None:
         value = self._partition.values.item(vertex)
         if value < self.best:
             self.best, self._best_vertex = value, vertex

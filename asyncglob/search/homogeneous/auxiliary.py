@@ -1,7 +1,7 @@
 """The auxiliary problem: find a point where m - 2Ks promises a gain, with K = r x the steepest slope.
 
-The first such point will do; nobody needs the criterion's true minimum. Local searches come first, from the
-starts that are cheapest to find, and a scan of the whole box only when they all fail.
+Any such point is accepted, so the criterion is not minimised exactly. Local searches come first, from the
+starts that are cheapest to find. The whole box is scanned only when they all fail.
 """
 
 import heapq
@@ -15,17 +15,17 @@ from asyncglob.kernels.diagonal.partition import allocate
 from asyncglob.kernels.homogeneous.auxiliary import descend, scan
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.homogeneous.parameters import Parameters
-from asyncglob.search.homogeneous.surrogate import GRAIN, Surrogate
+from asyncglob.search.homogeneous.surrogate import RESOLUTION, Surrogate
 
 FEW_VARIABLES = 6
 RELIABILITY_STEP = 0.05
 LOCAL_RELIABILITIES = [0.1 * step for step in range(31)]
 GLOBAL_GAIN = 0.2
-"""What a global step must promise, in spreads. With less it would go on covering the best basin."""
-SURPRISE = 0.3
-"""A trial is a start if |f - m| / s was over this share of the steepest slope."""
+"""The gain that a global step must promise, in heights. With less, trials would crowd the best basin."""
+LARGE_RESIDUAL = 0.3
+"""A local search starts at a trial whose |f - m| / s was over this share of the steepest slope."""
 STARTS = 3
-"""Of each kind, in one step."""
+"""The most starts of each kind that one step tries."""
 RECENT = 2000
 """Only so many of the latest trials offer their segments."""
 SPLITS = 300
@@ -47,22 +47,22 @@ class Auxiliary:
         dimension = box.shape[1]
         local_only = dimension > FEW_VARIABLES if options.local_only is None else options.local_only
         self._partition = None if local_only else allocate(box[1] - box[0], surrogate.patches.levels, SPLITS)
-        self._surprises: list[tuple[float, int]] = []
+        self._residuals: list[tuple[float, int]] = []
         """A heap of (-|f - m| / s, trial)."""
         self._tried = np.empty(0, np.int64)
-        """For each trial, the neighbour whose segment led nowhere."""
+        """For each trial, the neighbour whose segment has been searched without success."""
         self._saved = np.empty((0, dimension))
 
-    def compare(self, forecast: Candidate, row: int, value: float) -> None:
+    def compare(self, prediction: Candidate, row: int, value: float) -> None:
         """Note how far a trial's value was from the model's."""
-        miss = abs(self._surrogate.height(value) - forecast.m) / forecast.s
-        if miss > SURPRISE * self._surrogate.slope:
-            heapq.heappush(self._surprises, (-miss, row))
+        miss = abs(self._surrogate.height(value) - prediction.m) / prediction.s
+        if miss > LARGE_RESIDUAL * self._surrogate.slope:
+            heapq.heappush(self._residuals, (-miss, row))
 
-    def near_best(self, reliabilities: list[float]) -> Candidate | None:
+    def local_step(self, reliabilities: list[float]) -> Candidate | None:
         """A local step: from the best trial, with the first of these r that gives an acceptable point."""
         surrogate = self._surrogate
-        target, slope = self._record() - self._eps, surrogate.slope
+        target, slope = self._best_height() - self._eps, surrogate.slope
         start, step = self._around(surrogate.best)
         for reliability in reliabilities:
             weight = 2 * reliability * slope
@@ -71,9 +71,9 @@ class Auxiliary:
                 return found
         return None
 
-    def anywhere(self, rng: np.random.Generator) -> Candidate | None:
+    def global_step(self, rng: np.random.Generator) -> Candidate | None:
         """A global step. If no point is acceptable, r grows, and the one that came nearest is taken."""
-        target = self._record() - max(self._eps, GLOBAL_GAIN)
+        target = self._best_height() - max(self._eps, GLOBAL_GAIN)
         weight = 2 * self.reliability * self._surrogate.slope
         refused = []
         for start, step in self._starts(weight, rng):
@@ -84,25 +84,25 @@ class Auxiliary:
         self.reliability += RELIABILITY_STEP
         return min(refused, key=lambda each: (each.m - target) / each.s, default=None)
 
-    def _record(self) -> float:
-        """The best height, taking the model's word for the pending trials."""
+    def _best_height(self) -> float:
+        """The best height, with the model's predictions for the pending trials."""
         surrogate = self._surrogate
         expected = surrogate.estimate(surrogate.patches.pending.copy())[:, 0]
         return float(expected.min(initial=surrogate.heights[surrogate.best]))
 
     def _descend(self, start: FloatArray, weight: float, step: float, shrink: float) -> Candidate | None:
-        """None if it ends on a trial."""
+        """A pattern search on the criterion. None if it ends at an existing trial."""
         point = np.clip(start, *self._box)
         m, s = descend(self._surrogate.patches, self._box, weight, point, step, step * shrink, SWEEPS)
-        return Candidate(point, m, s) if s > 16 * GRAIN else None
+        return Candidate(point, m, s) if s > 16 * RESOLUTION else None
 
     def _starts(self, weight: float, rng: np.random.Generator) -> Iterator[tuple[FloatArray, float]]:
         """Points with their first steps. Each is drawn only after the one before has failed."""
-        for _ in range(min(STARTS, len(self._surprises))):
-            yield self._around(heapq.heappop(self._surprises)[1])
+        for _ in range(min(STARTS, len(self._residuals))):
+            yield self._around(heapq.heappop(self._residuals)[1])
         yield from self._segments(weight)
         yield from self._best_saved(weight)
-        self._saved = self._survey(weight, rng)
+        self._saved = self._global_starts(weight, rng)
         yield from self._best_saved(weight)
 
     def _around(self, row: int) -> tuple[FloatArray, float]:
@@ -117,7 +117,7 @@ class Auxiliary:
         rows = first + np.flatnonzero(self._tried[first:] != neighbours[first:])
         others, lengths = neighbours[rows], surrogate.spacings[rows]
         bounds = heights[rows] + heights[others] - weight * lengths
-        for place in _lowest(bounds, STARTS):
+        for place in _smallest(bounds, STARTS):
             row, other, length = rows[place], others[place], float(lengths[place])
             if not np.isnan(bounds[place]):
                 shift = (heights[row] - heights[other]) / (2 * weight * length) if weight else 0.0
@@ -127,10 +127,10 @@ class Auxiliary:
 
     def _best_saved(self, weight: float) -> Iterator[tuple[FloatArray, float]]:
         m, s = self._surrogate.estimate(self._saved).T
-        for row in _lowest(m - weight * s, STARTS):
-            yield self._saved[row], max(float(s[row]) / 2, GRAIN)
+        for row in _smallest(m - weight * s, STARTS):
+            yield self._saved[row], max(float(s[row]) / 2, RESOLUTION)
 
-    def _survey(self, weight: float, rng: np.random.Generator) -> FloatArray:
+    def _global_starts(self, weight: float, rng: np.random.Generator) -> FloatArray:
         """Starts from all over the box: by diagonal curves, or with many variables at random."""
         surrogate, dimension = self._surrogate, self._box.shape[1]
         if self._partition is None:
@@ -141,10 +141,10 @@ class Auxiliary:
             surrogate.patches, self._box, weight, lipschitz, self._partition, SPLITS, points, estimates
         )
         m, s = estimates[:count].T
-        return points[_lowest(m - weight * s, SAVED)]
+        return points[_smallest(m - weight * s, SAVED)]
 
 
-def _lowest(scores: FloatArray, count: int) -> IntArray:
+def _smallest(scores: FloatArray, count: int) -> IntArray:
     """The places of the lowest scores, in order; NaN last."""
     places = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
     return places[np.argsort(scores[places], kind="stable")]

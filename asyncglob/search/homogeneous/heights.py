@@ -1,4 +1,4 @@
-"""The objective's values as the model sees them."""
+"""Output warping: a *height* is a value of the objective, scaled for the model."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from asyncglob.problem.space import FloatArray
 class Scale(NamedTuple):
     """Puts the best value at -1 and the median at 0, and takes the logarithm of what lies above.
 
-    Otherwise a few huge values would set the slope estimate and make the model ring.
+    Otherwise a few huge values would set the slope estimate and make the model oscillate.
     """
 
     median: float

@@ -39,11 +39,11 @@ class HomogeneousMethod(Method):
 
 
 def _load_kernels(options: Parameters, setting: Setting, cube: FloatArray) -> None:
-    """Take a step that comes to the last resort: with r = 0 and one trial, no point is acceptable."""
+    """Take a step that calls every kernel: with r = 0 and one trial, it goes on to scan the whole box."""
     surrogate = Surrogate(options.model, options.measure, setting.space.levels)
     surrogate.add(cube[0], 0.0)
     surrogate.update(cube[:0])
-    Auxiliary(surrogate, cube, options.model_copy(update={"r": 0.0})).anywhere(setting.rng())
+    Auxiliary(surrogate, cube, options.model_copy(update={"r": 0.0})).global_step(setting.rng())
 
 
 def divide(box: FloatArray, count: int) -> list[FloatArray]:

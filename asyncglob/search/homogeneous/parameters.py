@@ -1,4 +1,4 @@
-"""What the method reads of its options. `options.py` names it, and starts it."""
+"""The method's parameters. `options.py` adds its name, and builds it."""
 
 from typing import Literal
 

@@ -12,21 +12,21 @@ from asyncglob.search.method import Setting
 
 DESIGN_PER_VARIABLE = 3
 LOCAL_GAIN = 0.01
-"""In spreads, the least gain that starts a local phase. Smaller ones are left to the polish."""
+"""The least gain in height that starts a local phase."""
 POLISH_EVERY = 5
 """After the local phase, one step in so many goes to the model's own minimum, while that promises a gain."""
 MAX_REPEATS = 10
-"""In a row. By then the grid is nearly used up, and random points find what is left far more cheaply."""
+"""After so many repeated points in a row the grid is nearly used up, and random points are cheaper."""
 
 
 def local_steps(dimension: int) -> int:
-    """How many follow a gain. What the model must learn about a basin grows as the square."""
+    """How many local steps follow a gain. A basin's Hessian has of the order of d^2 entries to learn."""
     return max(dimension * (dimension - 1), 2)
 
 
 class _Pending(NamedTuple):
     point: FloatArray
-    forecast: Candidate | None
+    prediction: Candidate | None
 
 
 class Part:
@@ -41,7 +41,7 @@ class Part:
         self._pending: dict[int, _Pending] = {}
         self._steps = 0
         self._unexamined = self._design_size
-        """The first so many results were not chosen by the model, so their best is still news."""
+        """The first so many results were not chosen by the model, so a local phase follows them."""
         self._repeats = 0
 
     @property
@@ -64,20 +64,21 @@ class Part:
         return self._open(point, None)
 
     def record(self, step: int, point: FloatArray, value: float) -> None:
-        proposed, forecast = self._pending.pop(step)
+        proposed, prediction = self._pending.pop(step)
         if self._surrogate.add(point, value):
             self._repeats = 0
-            if forecast is not None:
-                self._auxiliary.compare(forecast, len(self._surrogate) - 1, value)
+            if prediction is not None:
+                self._auxiliary.compare(prediction, len(self._surrogate) - 1, value)
         else:
             self._repeats += 1
-            if forecast is not None:
-                # It was rounded to an earlier trial, so its own place has that value, and must not attract.
+            if prediction is not None:
+                # The proposal was rounded to an earlier trial. Giving its own place that value keeps the
+                # model from proposing it again.
                 self._surrogate.add(proposed, value)
 
-    def _open(self, point: FloatArray, forecast: Candidate | None) -> int:
+    def _open(self, point: FloatArray, prediction: Candidate | None) -> int:
         self._steps += 1
-        self._pending[self._steps] = _Pending(point, forecast)
+        self._pending[self._steps] = _Pending(point, prediction)
         return self._steps
 
     def _choose(self) -> Candidate | None:
@@ -90,11 +91,11 @@ class Part:
         gained_at = int((surrogate.heights <= surrogate.heights[surrogate.best] + self._gain).argmax()) + 1
         fresh = len(surrogate) < max(gained_at, self._unexamined) + local_steps(self._dimension)
         polish = [0.0] if self._steps % POLISH_EVERY == 0 else []
-        candidate = self._auxiliary.near_best(LOCAL_RELIABILITIES if fresh else polish)
-        return candidate or self._auxiliary.anywhere(self._setting.rng(self.index, 1, self._steps))
+        candidate = self._auxiliary.local_step(LOCAL_RELIABILITIES if fresh else polish)
+        return candidate or self._auxiliary.global_step(self._setting.rng(self.index, 1, self._steps))
 
     def _design_point(self) -> FloatArray:
-        """From a row of Latin hypercubes, which goes on for as long as the model has nothing to offer."""
+        """The next point of a sequence of Latin hypercubes, used whenever the model gives no candidate."""
         size = self._design_size
         block, row = divmod(self._steps, size)
         rng = self._setting.rng(self.index, 0, block)

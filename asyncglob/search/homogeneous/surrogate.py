@@ -15,19 +15,19 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.search.homogeneous.heights import Scale
 from asyncglob.search.homogeneous.tree import Tree
 
-GRAIN = 2.0**-32
+RESOLUTION = 2.0**-32
 """Points that round to the same multiples of this are one point."""
-RENEWAL = 1.25
+REBUILD_GROWTH = 1.25
 """The scale and the patches are made anew whenever the trials have grown by this factor.
 
 Trials pile up where patches overlap, and an old tree would hold such a cluster many times over.
 """
-SHORTEST_RUN = 0.01
-"""No slope is taken over less, or noise and steps between close trials would set the estimate."""
+MIN_SLOPE_DISTANCE = 0.01
+"""A slope is divided by this distance at least, or noise between close trials would set the estimate."""
 
 
 class Surrogate:
-    """`add` only takes note. Everything else is as of the last `update`."""
+    """`add` only queues a trial. The arrays and the fits change at the next `update`."""
 
     def __init__(self, model: str, measure: str, levels: IntArray) -> None:
         dimension = len(levels)
@@ -37,7 +37,7 @@ class Surrogate:
         self._new: list[tuple[FloatArray, float]] = []
         self._values = np.empty(0)
         self._scale = Scale(0.0, 1.0)
-        self._renewed_at = 0
+        self._rebuilt_at = 0
         self._slopes = np.zeros(1)
         self.points = np.empty((0, dimension))
         self.heights = np.empty(0)
@@ -97,8 +97,8 @@ class Surrogate:
 
         heights = self._scale.heights(values)
         small = count <= self._capacity
-        if small or self.best < 0 or count > RENEWAL * self._renewed_at or (heights < -2).any():
-            self._scale, self._renewed_at = Scale.of(self._values), count
+        if small or self.best < 0 or count > REBUILD_GROWTH * self._rebuilt_at or (heights < -2).any():
+            self._scale, self._rebuilt_at = Scale.of(self._values), count
             self.heights = self._scale.heights(self._values)
             self._tree, self._slopes[:] = Tree(self._capacity), 0.0
             changed = self._tree.insert(self.points, np.arange(count))
@@ -128,11 +128,11 @@ class Surrogate:
         patches, rows = self.patches, self._tree.members[patch]
         points, heights, size = self.points[rows], self.heights[rows], len(rows)
         distances = cdist(points, points)
-        slopes = (heights[:, None] - heights) / np.maximum(distances, SHORTEST_RUN)
+        slopes = (heights[:, None] - heights) / np.maximum(distances, MIN_SLOPE_DISTANCE)
         self._slopes[patch] = np.fmax.reduce(slopes, axis=None, initial=0.0)
         failed = np.isnan(heights)
         if failed.any():
-            heights[failed] = self._ceiling(points[failed], rows[~failed])
+            heights[failed] = self._imputed_heights(points[failed], rows[~failed])
 
         scale = float(distances.mean()) or 1.0
         patches.headers[patch] = size, scale
@@ -147,7 +147,7 @@ class Surrogate:
         closer = spacings < self.spacings[rows]
         self.neighbours[rows[closer]], self.spacings[rows[closer]] = rows[nearest[closer]], spacings[closer]
 
-    def _ceiling(self, points: FloatArray, successes: IntArray) -> FloatArray:
+    def _imputed_heights(self, points: FloatArray, successes: IntArray) -> FloatArray:
         """The heights that stand for failed trials: the most that the slope allows, and at least the median.
 
         They rise with the depth into a failing region, which is therefore searched ever more thinly.
@@ -172,7 +172,7 @@ class Surrogate:
 
 
 def _key(point: FloatArray) -> bytes:
-    return np.rint(point / GRAIN).astype(np.int64).tobytes()
+    return np.rint(point / RESOLUTION).astype(np.int64).tobytes()
 
 
 def _lengthen(array: NDArray[Any], length: int) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""What the scheme reads of its options. `options.py` names the variants, and starts them."""
+"""The scheme's parameters. `options.py` adds the variants' names, and builds the method."""
 
 from typing import Annotated, ClassVar, Literal
 

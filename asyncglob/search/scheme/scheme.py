@@ -18,7 +18,7 @@ from asyncglob.search.scheme.storage import Storage
 from asyncglob_base.errors import SetupError, suggest
 
 PENALTY = 1e15
-"""From here up, a value is taken to mean "not here", unless there are no others."""
+"""A value this large counts as a failure, unless all values are as large."""
 _LIPSCHITZ = {"shared": SHARED, "subproblem": SUBPROBLEM, "local": LOCAL}
 _FIRST_NESTED_ACCURACY = 0.01
 # With more nodes than this, rebuilding the heap or moving the arrays takes over a millisecond.
@@ -26,7 +26,7 @@ _MANY_NODES = 20_000
 
 
 class Scheme(Method):
-    """A ticket is the trial's node. An origin is its path of line coordinates."""
+    """Its ticket for a trial is the trial's node, and its origin is the path of line coordinates."""
 
     def __init__(self, options: SchemeParameters, setting: Setting) -> None:
         self._setting = setting
@@ -72,7 +72,7 @@ class Scheme(Method):
         if self._derivative:
             steps.record_derivative(spare.tree, leaf, 0.0)
         if self._nested:
-            steps.settle(spare.tree, leaf)
+            steps.close_solved(spare.tree, leaf)
 
     def _reserve(self) -> None:
         self._room = self._storage.reserve()
@@ -125,7 +125,7 @@ class Scheme(Method):
         if stale:
             self.slow = self._large
         if self._nested:
-            steps.settle(self._tree, ticket)
+            steps.close_solved(self._tree, ticket)
         self._turn_left -= 1
         if not self._turn_left:
             self._next_turn()
@@ -134,7 +134,7 @@ class Scheme(Method):
         turn = next(self._turns)
         if turn[:-1] != self._turn[:-1]:
             state = self._storage.state
-            state["r"], state["caution"], state["dips"] = turn[:-1]
+            state["r"], state["mu_share"], state["dips"] = turn[:-1]
             state["stale"], self.slow = True, self._large
         self._turn, self._turn_left = turn, turn.length
 
@@ -152,12 +152,12 @@ class Scheme(Method):
         return self._plain - (value >= PENALTY), value
 
     def _read_derivative(self, ticket: int, point: FloatArray, outcome: Outcome) -> float:
-        """By the unit coordinate of the last variable. NaN leaves it to differences."""
+        """The derivative by the last variable's unit coordinate, or NaN if finite differences must serve."""
         name, outputs = self._derivative, outcome.outputs or {}
         if not isinstance(name, str):
             return math.nan
         self._derivative_seen |= name in outputs
-        # Earlier work may well lack the output.
+        # Known and stored trials may lack the output, which is no mistake.
         if not self._derivative_seen and not outcome.free and ticket > self._last_adopted:
             raise SetupError(f"the method's derivative={name!r} is not an output. {suggest(name, outputs)}")
         given = outputs.get(name, math.nan)

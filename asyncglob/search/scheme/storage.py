@@ -15,7 +15,7 @@ class Storage:
     ) -> None:
         self._state = np.zeros(1, layout.STATE)
         self.state = self._state[0]
-        for field in ("nodes", "lines", "round", "stale", "caution"):
+        for field in ("nodes", "lines", "round", "stale", "mu_share"):
             self.state[field] = 1
         self.state["derivatives"] = derivatives
         self.blocks = blocks
@@ -41,7 +41,7 @@ class Storage:
         return index, best, mu
 
     def reserve(self) -> int:
-        """Make room, and return how many trials are sure to fit. The earlier `tree` is void afterwards."""
+        """Make room, and return how many trials are sure to fit. It replaces `tree`."""
         depth = len(self.blocks)
         trials = 4 + (256 + int(self.state["nodes"]) // 32) // depth
         self.nodes = _extended(self.nodes, int(self.state["nodes"]), trials * (2 * depth - 1))
@@ -69,5 +69,5 @@ def _extended(array: Records, used: int, more: int) -> Records:
 
 
 def _copy(target: Records, source: Records) -> None:
-    """As bytes, since NumPy copies records field by field."""
+    """Copy as bytes, since NumPy copies records field by field."""
     target.view(np.uint8)[...] = source.view(np.uint8)

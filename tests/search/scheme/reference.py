@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 END, PENDING, FAILED = -3, -2, -1
-ALPHA, RESERVE, NEAREST, HORIZON = 0.08, 0.005, 1e-7, 8
+ALPHA, RESERVE, MIN_DISTANCE, HORIZON = 0.08, 0.005, 1e-7, 8
 
 
 class Node(NamedTuple):
@@ -60,7 +60,7 @@ class Reference:
             return 0.0
         later = sum(self.blocks[: len(prefix) + 1])
         across = math.dist(a.point[later:], b.point[later:])
-        return abs(a.z - b.z) / math.hypot(max(self._width(prefix, a, b), NEAREST), across)
+        return abs(a.z - b.z) / math.hypot(max(self._width(prefix, a, b), MIN_DISTANCE), across)
 
     def _dip(self, prefix, left, node, right):
         if not left.index == node.index == right.index:
