@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from asyncglob import interval, methods
-    from asyncglob.api import load, minimize, optimize, start
+    from asyncglob.api import cancel_jobs, load, minimize, optimize, start
     from asyncglob.engine.run import Run
     from asyncglob.integrations.optuna_sampler import OptunaSampler as OptunaSampler
     from asyncglob.integrations.scipy_minimize import scipy_method
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from asyncglob_adapters.file_queue import FileQueue
     from asyncglob_adapters.http import Http
     from asyncglob_adapters.simulator import Job, Simulator
+    from asyncglob_adapters.slurm import Slurm
     from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 
 __version__ = "0.1.0"
@@ -29,12 +30,12 @@ __version__ = "0.1.0"
 # OptunaSampler is public too, but needs an extra, so `import *` leaves it out.
 __all__ = [
     "Choice", "Command", "Dask", "FileQueue", "Http", "Integer", "Job", "Real", "Result", "Run", "Search",
-    "SetupError", "Simulator", "SimulatorError", "SimulatorOutage", "Trial",
-    "interval", "load", "methods", "minimize", "optimize", "scipy_method", "start",
+    "SetupError", "Simulator", "SimulatorError", "SimulatorOutage", "Slurm", "Trial",
+    "cancel_jobs", "interval", "load", "methods", "minimize", "optimize", "scipy_method", "start",
 ]  # fmt: skip
 
 _HOMES = {
-    "asyncglob.api": ("load", "minimize", "optimize", "start"),
+    "asyncglob.api": ("cancel_jobs", "load", "minimize", "optimize", "start"),
     "asyncglob.engine.run": ("Run",),
     "asyncglob.integrations.optuna_sampler": ("OptunaSampler",),
     "asyncglob.integrations.scipy_minimize": ("scipy_method",),
@@ -47,6 +48,7 @@ _HOMES = {
     "asyncglob_base.errors": ("SetupError", "SimulatorError", "SimulatorOutage"),
     "asyncglob_adapters.file_queue": ("FileQueue",),
     "asyncglob_adapters.http": ("Http",),
+    "asyncglob_adapters.slurm": ("Slurm",),
     "asyncglob_adapters.simulator": ("Job", "Simulator"),
 }
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, SupportsFloat, TypeAlias, Unpack
 
 import anyio
 
-from asyncglob_base.errors import SetupError
+from asyncglob_base.errors import SetupError, SimulatorOutage
 
 if TYPE_CHECKING:
     from asyncglob.engine.options import Arguments
@@ -51,6 +51,7 @@ async def optimize(objective: Objective, space: SpaceLike, **arguments: Unpack[A
         journal: A run folder. An existing one is resumed.
         keep: Whose folders stay: "best" (with the latest failures), "all" or "none".
         retry_failed, accept_changes: On resuming: run failed trials again; go on after a changed deck.
+        leave_jobs: When the run is cut short, let remote jobs run on, for a later call to collect.
         x0, known: Points to try first; earlier results, as pairs, a `Result`, a run folder or a CSV file.
         seed: With one worker, the same seed gives the same trials.
         callback: Gets each finished `Trial`, and may be async. True stops the run.
@@ -95,6 +96,20 @@ def load(folder: str | os.PathLike[str]) -> Result:
     from asyncglob.engine.journal.stored import read_run
 
     return read_run(folder).result
+
+
+def cancel_jobs(simulator: Simulator, folder: str | os.PathLike[str]) -> int:
+    """Cancel the SLURM jobs, HTTP jobs or queued requests of the run in `folder`, whose solver has gone.
+
+    Results that have arrived stay for the run to collect. Gives the number of jobs that were cancelled, and
+    raises `SimulatorOutage` if some may still be queued or running.
+    """
+    from asyncglob.engine.outstanding import cancel_dead_run
+
+    cancelled, ledger = cancel_dead_run(simulator, folder)
+    if left := len(ledger.outstanding()):
+        raise SimulatorOutage(f"{left} of the jobs of the run in {folder} could not be cancelled")
+    return cancelled
 
 
 def _plan(

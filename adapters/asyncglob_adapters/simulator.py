@@ -1,5 +1,6 @@
 """What the engine and an adapter know of each other."""
 
+import re
 import zlib
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -43,6 +44,12 @@ class Job:
         point = zlib.crc32(ascii(list(self.params.items())).encode())
         return f"{self.run_id}-{self.number}-{self.attempt}-{point:08x}"
 
+    @staticmethod
+    def trial_of(job_id: str) -> tuple[int, int] | None:
+        """The number and the attempt in a job's id."""
+        found = re.fullmatch(r"\w*-(\d+)-(\d+)-\w+", job_id)
+        return (int(found[1]), int(found[2])) if found else None
+
 
 @dataclass(frozen=True, slots=True)
 class RunContext:
@@ -58,6 +65,8 @@ class RunContext:
     """Say, from the event loop and at any time, how many trials suit it. The user's number wins."""
     ledger: Ledger = field(default_factory=Ledger)
     """Where an adapter whose jobs outlive the solver notes each one, and how it stands."""
+    has_results: bool = False
+    """An earlier start got a result, so the set-up has worked."""
 
 
 @runtime_checkable
@@ -76,6 +85,8 @@ class Adapter:
     outlives_solver: ClassVar[bool] = False
     """True if a job runs on without the solver. `evaluate` then adopts a job that the ledger has a note of,
     and leaves its job alone when the ledger is `leaving`."""
+    shares_folder: ClassVar[bool] = False
+    """True if other machines work in `job.folder`, which a temporary folder then cannot be."""
 
     async def evaluate(self, job: Job) -> float | Outputs:
         """Run one trial. Raise `SimulatorError` if it fails; when cancelled, leave nothing running."""

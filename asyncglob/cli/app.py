@@ -15,12 +15,13 @@ COMMANDS = {
     "check": "Run one trial, and show what went in and what was read.",
     "run": "Optimise a study, or go on with its run.",
     "status": "Show how a run stands, live or ended.",
+    "cancel": "Cancel the remote jobs that a dead run has left out.",
     "export": "Print a run's trials as CSV or JSON Lines.",
     "report": "Write a run's report as one HTML file.",
     "worker": "Serve a study's file queue.",
     "bench": "Compare methods and peers on test suites.",
 }
-_LOGGING = ("check", "run", "worker")  # the others have no events, and are spared the import
+_LOGGING = ("cancel", "check", "run", "worker")  # the others have no events, and are spared the import
 NO_RESULT, MISTAKE = 1, 2
 
 

@@ -21,9 +21,11 @@ from asyncglob.search.earlier import read_starts
 from asyncglob.study.study import Study
 from asyncglob_adapters.command.filling.placeholders import spell
 from asyncglob_adapters.command.inspection import inspect_trial
+from asyncglob_adapters.ledger import JOBS, Ledger
 from asyncglob_adapters.simulator import Adapter, Job, RunContext
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
+from asyncglob_base.processes.background import in_background
 
 
 def rehearse(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
@@ -31,7 +33,9 @@ def rehearse(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
     key = _choose_point(study, at)
     for warning in study.warnings():
         note(f"warning: {warning}")
-    scratch = Path(tempfile.mkdtemp(prefix="asyncglob-check-"))
+    # Other machines seldom see this one's temporary folder.
+    shared = study.base if remote and study.simulator.shares_folder else None
+    scratch = Path(tempfile.mkdtemp(prefix="asyncglob-check-", dir=shared))
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
         worked = _try(study, key, scratch / "trial", remote)
@@ -82,7 +86,9 @@ def _evaluate(study: Study, job: Job, remote: bool) -> Answer:
 
 
 async def _send(simulator: Adapter, job: Job) -> Any:
-    async with simulator.session(RunContext(job.run_id, {**job.params, **job.derived})):
+    ledger = Ledger(job.folder.with_name(JOBS) if job.folder and simulator.shares_folder else None)
+    context = RunContext(job.run_id, {**job.params, **job.derived}, ledger=ledger)
+    async with simulator.session(context), in_background(partial(_tell_stages, ledger, job)):
         try:
             answer = await simulator.evaluate(job)
         except Exception as error:  # kept from the session, whose task group would wrap it
@@ -93,6 +99,14 @@ async def _send(simulator: Adapter, job: Job) -> Any:
             with anyio.CancelScope(shield=True):
                 await simulator.release(job)
     raise failure
+
+
+async def _tell_stages(ledger: Ledger, job: Job) -> None:
+    told = None
+    while True:
+        if (stage := ledger.stages.get(job.id)) != told and stage in ("queued", "running"):
+            note(f"The job is {(told := stage)}.")
+        await anyio.sleep(0.1)
 
 
 def _choose_point(study: Study, at: list[str]) -> bytes:

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -21,17 +22,17 @@ _SHOW_CURSOR = b"\x1b[?25h\n"
 T = TypeVar("T")
 
 
-def _ending_signals() -> list[signal.Signals]:
-    present = [signal.Signals[name] for name in _NAMES if hasattr(signal, name)]
+def _ending_signals(*more: str) -> list[signal.Signals]:
+    present = [signal.Signals[name] for name in (*_NAMES, *more) if hasattr(signal, name)]
     # Under nohup the user has asked us to outlive the terminal.
     return [each for each in present if each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN]
 
 
 @contextmanager
-def _handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+def _handled_by(handler: Callable[[int, FrameType | None], None], *more: str) -> Iterator[None]:
     with ExitStack() as stack:
         with suppress(ValueError):  # off the main thread, signals are the host's business
-            for number in _ending_signals():
+            for number in _ending_signals(*more):
                 stack.callback(signal.signal, number, signal.signal(number, handler))
         yield
 
@@ -42,6 +43,15 @@ def leave(number: int) -> NoReturn:
         with suppress(OSError, RuntimeError):  # the signal may have come in the middle of a write
             stream.flush()
     os._exit(128 + number)
+
+
+def machine_is_shutting_down() -> bool:
+    """systemd sends every process TERM before a reboot, and meanwhile reports the state "stopping"."""
+    try:
+        state = subprocess.run(["systemctl", "is-system-running"], capture_output=True, timeout=2).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return state.strip() == b"stopping"
 
 
 @contextmanager
@@ -62,7 +72,9 @@ def leaving_at_once() -> Iterator[None]:
 class Signals:
     """Within `with`, which must run on the event loop, signals only queue up for `listen`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *more: str) -> None:
+        """`more` names further signals to take."""
+        self._more = more
         self.received: list[int] = []
         self._stack = ExitStack()
 
@@ -72,7 +84,7 @@ class Signals:
         writer.setblocking(False)
         with suppress(ValueError):
             self._stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
-        self._stack.enter_context(_handled_by(lambda number, frame: None))
+        self._stack.enter_context(_handled_by(lambda number, frame: None, *self._more))
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -82,7 +94,7 @@ class Signals:
         """Call `react` after each signal, until cancelled."""
         while True:
             await anyio.wait_readable(self._reader)
-            if (number := self._reader.recv(1)[0]) in _ending_signals():
+            if (number := self._reader.recv(1)[0]) in _ending_signals(*self._more):
                 self.received.append(number)
                 react()
 

@@ -9,12 +9,13 @@ from typing import Any
 import anyio
 
 from asyncglob.api import start
-from asyncglob.cli.signals import Signals, leave
+from asyncglob.cli.signals import Signals, leave, machine_is_shutting_down
 from asyncglob.cli.streams import note
 from asyncglob.engine.journal.stored import JOURNAL
 from asyncglob.engine.run import Run
 from asyncglob.problem.result import Result
 from asyncglob.report.as_json import as_json
+from asyncglob.report.jobs import describe_left_jobs
 from asyncglob.report.summary import print_summary
 from asyncglob.study.study import Study
 from asyncglob_base.processes.background import in_background
@@ -39,13 +40,15 @@ async def _supervise(study: Study, settings: dict[str, Any], json_wanted: bool) 
     with ExitStack() as stack:
         async with start(study.simulator, study.problem, **settings) as run:
             # From here on there are trials to look after. Signals stay ours until the summary is out.
-            signals = stack.enter_context(Signals())
+            signals = stack.enter_context(Signals("SIGQUIT") if run._live.can_leave else Signals())
             if settings["progress"] and resumed:
                 note(f"Going on with the run in {settings['journal']}.")
             async with in_background(partial(signals.listen, lambda: _obey(run, signals.received))):
                 result = await run.wait()
         if advice := settings["progress"] and _advise(result):
             note(f"The run is in {settings['journal']}.\n{advice}")
+        if jobs := describe_left_jobs(run._live.ledger):
+            note(jobs)
         if json_wanted:
             print(json.dumps(as_json(result), allow_nan=False))
         else:
@@ -62,12 +65,22 @@ def _advise(result: Result) -> str | None:
 
 
 def _obey(run: Run, received: list[int]) -> None:
-    gently = received == [signal.SIGINT]
-    run.stop(now=not gently, reason="interrupted")
-    if run.running:
-        trials = f"{run.running} running trial{'s' * (run.running > 1)}"
-        note(
-            f"Interrupted: waiting for {trials} to finish. Press Ctrl-C again to stop at once."
-            if gently
-            else f"Ending {trials}, to be run again when the run goes on."
-        )
+    gently, can_leave = received == [signal.SIGINT], run._live.can_leave
+    run.stop(now=not gently, reason="interrupted", leave_jobs=can_leave and _lets_jobs_run(received[-1]))
+    if not run.running:
+        return
+    trials = f"{run.running} running trial{'s' * (run.running > 1)}"
+    if gently:
+        note(f"Interrupted: waiting for {trials} to finish. Press Ctrl-C again to stop at once.")
+        if can_leave and hasattr(signal, "SIGQUIT"):
+            note("Ctrl-\\ leaves now, and lets the jobs run on.")
+    elif run._live.ledger.leaving:
+        note("Leaving; the jobs run on.")
+    else:
+        note(f"Ending {trials}, to be run again when the run goes on.")
+
+
+def _lets_jobs_run(number: int) -> bool:
+    """A lost terminal or a reboot is not the user's wish to cancel the jobs."""
+    name = signal.Signals(number).name
+    return name in ("SIGHUP", "SIGQUIT") or (name == "SIGTERM" and machine_is_shutting_down())

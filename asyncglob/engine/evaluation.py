@@ -16,6 +16,7 @@ from asyncglob.engine.journal.events import Events
 from asyncglob.engine.journal.folders import TRIALS
 from asyncglob.engine.journal.writer import DiskFull, Journal, own_files
 from asyncglob.engine.objective import PlainFunction, timed_out, writes_files
+from asyncglob.engine.outstanding import Outstanding
 from asyncglob.engine.settings import Settings
 from asyncglob.engine.user_code import RAISED, UserCode
 from asyncglob.problem.outputs import Answer, read_answer
@@ -60,6 +61,7 @@ class Evaluator:
     journal: Journal | None
     events: Events
     user_code: UserCode
+    outstanding: Outstanding
 
     async def __call__(self, pending: Pending) -> Report:
         trial = pending.trial
@@ -80,7 +82,8 @@ class Evaluator:
             except RAISED as bug:  # in a constraint function: the outputs are paid for, so they are kept
                 name_trial(bug, trial)
                 assessment, trouble = Assessment(None, (), f"a constraint raised {bug!r}"), bug
-        if self.journal is None and type(self.adapter).release is Adapter.release:
+        holds_copy = self.adapter.outlives_solver or type(self.adapter).release is not Adapter.release
+        if self.journal is None and not holds_copy:
             return Report(trial, answer, assessment, trouble)
         with anyio.CancelScope(shield=True):
             try:
@@ -88,7 +91,7 @@ class Evaluator:
                     attempt = job.attempt if job else pending.attempt
                     await self.journal.commit(entries.end(trial, answer, assessment, pending.origin, attempt))
                 if job is not None:
-                    await self.adapter.release(job)
+                    await self._release(job)
             except OSError as failure:
                 trouble = failure
         return Report(trial, answer, assessment, trouble)
@@ -112,11 +115,14 @@ class Evaluator:
                     trial.number,
                     trial._key,
                     run_id=self.run_id,
-                    attempt=pending.attempt + retry,
+                    attempt=pending.attempt,
                     folder=self.journal.folder / TRIALS / str(trial.number) if self.journal else None,
                     timeout=self.settings.timeout,
                 )
                 with own_files() if writes_files(self.adapter) else contextlib.nullcontext():
+                    if self.journal and self.adapter.outlives_solver:
+                        await self.journal.flush()  # or after a power cut, nobody would know the job's trial
+                        self.outstanding.take_over(job)
                     answer = await self._within_limit(job)
                 return job, read_answer(answer), None
             except SimulatorError as failure:
@@ -126,9 +132,16 @@ class Evaluator:
                     trial.log = str(getattr(failure, "log", ""))[-MAX_LOG:]
                     return job, None, error
             self.events.emit("info", "trial will be tried again", trial=trial.number, error=error)
-            await self.adapter.release(job)
+            pending = pending._replace(attempt=pending.attempt + 1)
+            if self.journal:  # so that a resumed run looks for the new attempt's job
+                await self.journal.commit(entries.start(pending))
+            await self._release(job)
             await anyio.sleep(back_off(retry))
             retry += 1
+
+    async def _release(self, job: Job) -> None:
+        await self.adapter.release(job)
+        await self.outstanding.forget(job.id)
 
     async def _within_limit(self, job: Job) -> object:
         if job.timeout is None or self.adapter.keeps_time:

@@ -92,17 +92,24 @@ class Lifecycle:
                 live.on_stop = lambda _: scope.cancel()  # until there are trials to look after
                 with anyio.CancelScope(shield=True):  # a lock that is taken must be seen to be released
                     preparation = await self._user_code.run_search(self._open)
+                    live.ledger = preparation.outstanding.ledger
+                    live.can_leave = live.ledger.folder is not None
+                    live.ledger.leaving = self._settings.leave_jobs
                 live.enter("starting")
                 async with self._session(preparation):
                     try:
                         # Building touches nothing of the run's, and may compile for too long to wait on.
                         state = await self._user_code.run_search(preparation.build_search, abandon=True)
+                        await preparation.outstanding.drop_stale(preparation.in_flight)
                         await anyio.to_thread.run_sync(self._begin, state, preparation)
                         await anyio.lowlevel.checkpoint_if_cancelled()
                         live.enter("running")
                         stop = await self._dispatch(state, preparation)
                     except RAISED as error:  # kept from the session, whose task group would wrap it
                         live.fail(error)
+                    finally:
+                        if live.cancels_inherited_jobs:
+                            await preparation.outstanding.cancel_inherited()
         except RAISED as error:
             live.fail(error)
         finally:
@@ -120,7 +127,13 @@ class Lifecycle:
             return contextlib.nullcontext()
         folder = self._journal.folder / TRIALS if self._journal else None
         context = RunContext(
-            preparation.run_id, sample(self._problem), folder, preparation.resumed, self._live.set_workers
+            preparation.run_id,
+            sample(self._problem),
+            folder,
+            preparation.resumed,
+            self._live.set_workers,
+            self._live.ledger,
+            preparation.has_results,
         )
         return self._adapter.session(context)
 
@@ -150,7 +163,14 @@ class Lifecycle:
     async def _dispatch(self, state: SearchState, preparation: Preparation) -> Stop:
         live, journal, settings = self._live, self._journal, self._settings
         evaluator = Evaluator(
-            self._adapter, self._problem, settings, preparation.run_id, journal, self._events, self._user_code
+            self._adapter,
+            self._problem,
+            settings,
+            preparation.run_id,
+            journal,
+            self._events,
+            self._user_code,
+            preparation.outstanding,
         )
         dispatcher = Dispatcher(state, evaluator, live, self._announce)
         self._note_capacity(live.workers)

@@ -15,6 +15,7 @@ from asyncglob.engine.stops import Stop
 from asyncglob.problem.problem import Problem
 from asyncglob.problem.result import Result
 from asyncglob.problem.trial import Trial
+from asyncglob_adapters.ledger import Ledger
 from asyncglob_base.errors import SimulatorOutage
 
 Phase = Literal["opening", "starting", "running", "ended"]
@@ -38,6 +39,11 @@ class LiveRun:
         self.best: Trial | None = None
         self.running = 0
         self.workers: int = settings.workers or 1
+        self.ledger = Ledger()
+        """The jobs that are out on other machines."""
+        self.can_leave = False
+        """They can run on without this call, for a later one to collect."""
+        self._ending_trials = False
         self.stopping: Stop | None = None
         self.error: BaseException | None = None
         """To be raised once the run has cleaned up."""
@@ -73,8 +79,24 @@ class LiveRun:
         """The first reason stands, though a later stop can still end the running trials."""
         if stop is not None:
             self.stopping = self.stopping or stop
+            if stop.now and not self._ending_trials:
+                self._ending_trials = True
+                # At the target, no later call will want them.
+                wanted = stop.leave_jobs or (self.settings.leave_jobs and stop.reason != "target")
+                self.ledger.leaving = self.can_leave and wanted
             self.on_stop(stop)
             self.notify()
+
+    @property
+    def cancels_inherited_jobs(self) -> bool:
+        """Whether to cancel the jobs of an earlier start that no trial of this one has taken over.
+
+        They stay after a mistake, an outage or a first Ctrl-C, since the run is then likely to be resumed.
+        """
+        reason = self.stopping.reason if self.stopping else None
+        if self.ledger.leaving or reason in ("error", "outage", "disk_full"):
+            return False
+        return self._ending_trials or reason not in ("interrupted", "stopped")
 
     def fail(self, error: BaseException) -> None:
         """Troubles of the surroundings stop the run in good order; any other is raised."""
@@ -82,8 +104,9 @@ class LiveRun:
             sound = "Free some space, then resume: the journal is sound."
             self.stop(Stop("disk_full", sound if self.settings.journal else "Free some space."))
         elif isinstance(error, SimulatorOutage):
+            fate = "go on" if self.ledger.outstanding() and self.can_leave else "run again"
             self.stop(
-                Stop("outage", f"{error}\nThe trials that were waiting run again when the run is resumed.")
+                Stop("outage", f"{error}\nThe trials that were waiting {fate} when the run is resumed.")
             )
         elif self.error is None:
             self.error = error

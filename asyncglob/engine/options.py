@@ -103,6 +103,10 @@ class Arguments(TypedDict, total=False):
         bool,
         Option(Kind.SWITCH, "Keep the old trials although the deck or command changed.", False, flag=True),
     ]
+    leave_jobs: Annotated[
+        bool,
+        _everywhere(Kind.SWITCH, "When stopped early, let remote jobs run on, to be collected later.", False),
+    ]
 
     x0: Annotated[Any, Option(Kind.POINTS, "A point, or points, to try first.", key=True)]
     known: Annotated[

@@ -10,6 +10,7 @@ from asyncglob.engine.journal.records import Record
 from asyncglob.engine.journal.resume import restore, trials_to_restore
 from asyncglob.engine.journal.stored import JOURNAL, read_run
 from asyncglob.engine.journal.writer import Journal
+from asyncglob.engine.outstanding import OUTLIVING, Outstanding
 from asyncglob.engine.settings import Settings
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
@@ -28,6 +29,9 @@ class Preparation:
         self._adapter, self._problem, self._settings, self._journal = adapter, problem, settings, journal
         if (names := adapter.output_names()) is not None:
             problem.check_outputs(names)
+        if settings.leave_jobs and not (adapter.outlives_solver and journal):
+            raise SetupError(f"leave_jobs needs a run folder, and {OUTLIVING}")
+        self.outstanding = Outstanding(adapter, journal.folder if journal else None)
         self._starts = read_starts(settings.x0, problem.space)
         self._known = self._read_known()
         self._stored: list[Earlier] = []
@@ -59,6 +63,15 @@ class Preparation:
         budget = self._settings.max_trials
         ran = [each for each in self._stored if each.number > 0]
         return budget is not None and len(ran) >= budget > 0 and not any(each.in_flight for each in ran)
+
+    @property
+    def in_flight(self) -> set[tuple[int, int]]:
+        """The number and the attempt of each trial that was interrupted."""
+        return {(each.number, each.attempt) for each in self._stored if each.in_flight}
+
+    @property
+    def has_results(self) -> bool:
+        return any(each.number > 0 and each.answer is not None for each in self._stored)
 
     def build_search(self) -> SearchState:
         adapter, settings = self._adapter, self._settings

@@ -34,11 +34,14 @@ class Run:
     def workers(self, count: int) -> None:
         self._live.set_workers(whole_number(count, "workers", 1), by_user=True)
 
-    def stop(self, *, now: bool = False, reason: str = "stopped") -> None:
-        """Start nothing new. Running trials finish and count, unless `now` ends them."""
+    def stop(self, *, now: bool = False, reason: str = "stopped", leave_jobs: bool = False) -> None:
+        """Start nothing new. Running trials finish and count, unless `now` ends them.
+
+        `leave_jobs` stops now, but lets remote jobs run on, for a later call with this `journal` to collect.
+        """
         if reason not in STOP_REASONS:
             raise SetupError(f"reason cannot be {reason!r}. {suggest(reason, ['stopped', 'interrupted'])}")
-        self._live.stop(Stop(reason, now=now))
+        self._live.stop(Stop(reason, now=now or leave_jobs, leave_jobs=leave_jobs))
 
     async def wait(self) -> Result:
         """The result, once the run has ended. It can also be awaited after the `async with` block."""

@@ -16,6 +16,8 @@ class Stop(NamedTuple):
     """End the running trials, as opposed to waiting for them."""
     streak: tuple[int, int] | None = None
     """The first and the last of the trials whose failures were taken for an outage."""
+    leave_jobs: bool = False
+    """With `now`: let the jobs that can outlive the solver run on."""
 
 
 def cause(trial: Trial) -> str:

@@ -61,12 +61,18 @@ class _Tally:
         live, budget = self.live, self.live.settings.max_trials
         parts = [f"{self.done:,}{'' if budget is None else f'/{budget:,}'} trials"]
         parts += [f"{self.failed:,} failed"] if self.failed else []
-        parts.append(f"{live.running}/{live.workers} workers busy")
+        parts.append(self.load())
         if live.stopping:
             parts.append("stopping")
         elif left := self.time_left():
             parts.append(f"{describe_seconds(max(round(left), 1))} left")
         return ", ".join(parts)
+
+    def load(self) -> str:
+        live = self.live
+        if (jobs := live.ledger.census())["queued"] or jobs["running"]:
+            return f"{jobs['running']:,} running, {jobs['queued']:,} queued"
+        return f"{live.running}/{live.workers} workers busy"
 
     def best(self) -> str:
         best = self.live.best
@@ -136,7 +142,7 @@ def _panel(tally: _Tally, width: int) -> RenderableType:
 async def _print_lines(tally: _Tally) -> None:
     """Lines come ever more rarely, so that a week's log stays short, but a new best is told sooner."""
     live = tally.live
-    said_compiling, said_done, said_best, said_at = False, -1, None, 0.0
+    said_compiling, said_done, said_best, said_at = False, (-1, 0), None, 0.0
     while True:
         ended = live.ended
         tally.update()
@@ -145,10 +151,11 @@ async def _print_lines(tally: _Tally) -> None:
             said_compiling = True
             print(COMPILING, file=sys.stderr, flush=True)
         spent = tally.done == tally.before >= (live.settings.max_trials or math.inf)
-        if live.began is not None and tally.done != said_done and not spent:
+        news = tally.done, live.ledger.census()["queued"]
+        if live.began is not None and news != said_done and not spent:
             gap = min(max((now - live.began) / 5, LEAST_GAP), LONGEST_GAP)
             if ended or now - said_at >= (gap if live.best is said_best else max(gap / 10, LEAST_GAP)):
-                said_done, said_best, said_at = tally.done, live.best, now
+                said_done, said_best, said_at = news, live.best, now
                 print(f"{tally.counts()}; {tally.best()}", file=sys.stderr, flush=True)
         if ended:
             return

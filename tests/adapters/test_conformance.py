@@ -1,18 +1,24 @@
 """What the engine may expect of every adapter, each against the real thing."""
 
+import itertools
+
 import anyio
 import pytest
 
 from asyncglob_adapters.dask import Dask
 from asyncglob_adapters.file_queue import FileQueue
 from asyncglob_adapters.http import Http
+from asyncglob_adapters.slurm import Slurm
 from asyncglob_base.errors import SimulatorError
 from tests.adapters.remote import model
 from tests.adapters.remote.launch import cli, running
 from tests.adapters.remote.model import in_flight, is_alive, until, value_of
 from tests.adapters.remote.web import ModelService, serving
 
-pytestmark = pytest.mark.anyio
+KINDS = ["command", "http", "http-poll", "umbridge", "queue", "dask"]
+# A SLURM job takes a second to start, so here it has one loop. Its own tests run on the other.
+CASES = [*itertools.product(KINDS, ["asyncio", "trio"]), ("slurm", "trio")]
+pytestmark = [pytest.mark.anyio, pytest.mark.parametrize(("kind", "loop"), CASES)]
 
 ODD_TEXT = "-a b\t'c' \"d\" $(touch e) `f`; | & > * %s \\n ${HOME} {{x}} nan \u00e9\u4e2d\U0001f600\nlast"
 
@@ -31,14 +37,16 @@ def served_queue(tmp_path_factory):
         yield folder / "queue"
 
 
-@pytest.fixture(params=["command", "http", "http-poll", "umbridge", "queue", "dask"])
-def kind(request):
-    return request.param
+@pytest.fixture
+def anyio_backend(loop):
+    return loop
 
 
 @pytest.fixture
 def adapter(kind, request):
     need = request.getfixturevalue
+    if kind == "slurm":
+        need("slurm")
     return {
         "command": model.command,
         "http": lambda: Http(f"{need('web')}/run", cancel="/jobs/{{key}}"),
@@ -46,6 +54,7 @@ def adapter(kind, request):
         "umbridge": lambda: Http(need("umbridge_url"), umbridge="forward"),
         "queue": lambda: FileQueue(need("served_queue"), model.command()),
         "dask": lambda: Dask(model.command(), need("dask_address")),
+        "slurm": lambda: Slurm(model.command()),
     }[kind]()
 
 

@@ -101,6 +101,11 @@ class Journal:
         self._threads = self._threads or anyio.CapacityLimiter(8)
         await anyio.to_thread.run_sync(self._commit, record, limiter=self._threads)
 
+    async def flush(self) -> None:
+        """Wait until all that has been appended is on the disk."""
+        self._threads = self._threads or anyio.CapacityLimiter(8)
+        await anyio.to_thread.run_sync(self.sync, limiter=self._threads)
+
     def _commit(self, record: Record) -> None:
         self.write(record)
         self.sync()
