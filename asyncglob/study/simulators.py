@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 # The key that chooses an adapter, and the further keys that it takes.
 KEYS = {
     "command": ("templates", "files", "stdin", "env", "timeout", "fail_on", "cancel", "format", "delimiters"),
-    "url": ("headers", "poll", "cancel", "umbridge", "config", "timeout", "max_outage"),
+    "url": ("headers", "cert", "poll", "cancel", "umbridge", "config", "timeout", "max_outage"),
     "queue": ("lease", "timeout", "max_outage"),
     "dask": ("max_outage",),
+    "slurm": ("max_outage",),
 }
 # A no-break space, curly quotes, and a dash where an option's hyphen should be.
 _TYPESET = re.compile("[\u00a0\u201c\u201d\u201e]| [\u2013\u2014\u2018]")
@@ -32,10 +33,10 @@ def check_keys(tables: StudyFile, source: Source) -> None:
     chosen = [key for key in KEYS if key in given]
     if not chosen:
         raise source.mistake(("simulator",), "give a command, a url or a queue")
-    if len(chosen) > 1 and chosen not in (["command", "queue"], ["command", "dask"]):
+    if len(chosen) > 1 and (len(chosen) > 2 or chosen[0] != "command" or "url" in chosen):
         raise source.mistake(("simulator", chosen[-1]), f"cannot go with {chosen[-2]}; keep one of the two")
-    if chosen == ["dask"]:
-        raise source.mistake(("simulator", "dask"), "needs a command to run on the cluster")
+    if chosen in (["dask"], ["slurm"]):
+        raise source.mistake(("simulator", chosen[0]), "needs a command to run on the cluster")
     if chosen == ["queue"] and tables.outputs:
         raise source.mistake(("outputs",), "needs a command; a queue without one gets its outputs by name")
     for key in given:
@@ -49,7 +50,12 @@ def build_simulator(tables: StudyFile, base: Path) -> Adapter:
     if table.url is not None:
         from asyncglob_adapters.http import Http
 
-        return Http(table.url, outputs=_outputs(tables), **table.given(*KEYS["url"]))
+        given = table.given(*KEYS["url"])
+        if table.cert:
+            cert = [table.cert] if isinstance(table.cert, str) else table.cert
+            files = [path if path.startswith("${") else base / beside(base, path) for path in cert[:2]]
+            given["cert"] = [*files, *cert[2:]]
+        return Http(table.url, outputs=_outputs(tables), **given)
     command = None if table.command is None else build_command(tables, base)
     if table.queue is not None:
         from asyncglob_adapters.file_queue import FileQueue
@@ -61,6 +67,12 @@ def build_simulator(tables: StudyFile, base: Path) -> Adapter:
         from asyncglob_adapters.dask import Dask
 
         return Dask(command, table.dask, **table.given(*KEYS["dask"]))
+    if table.slurm is not None:
+        from asyncglob_adapters.slurm import Slurm
+
+        if misplaced := {"command", "timeout", "max_outage"}.intersection(table.slurm):
+            raise SetupError(f"slurm.{min(misplaced)} is no option of sbatch; it belongs under [simulator]")
+        return Slurm(command, **table.slurm | table.given(*KEYS["slurm"]))
     return command
 
 

@@ -117,8 +117,12 @@ class SimulatorTable(Table):
     queue: str | None = _key("A shared folder from which `asyncglob worker` takes the trials.", min_length=1)
     lease: Duration | None = _key("How long a queue's worker may be silent before its job goes back.")
     dask: str | dict[str, Any] | None = _key("A Dask scheduler's address, or dask-jobqueue settings.")
+    slurm: dict[str, Scalar | list[Scalar]] | None = _key(
+        "Run each trial as a SLURM job: sbatch's long options, and `setup`, lines of shell to run first."
+    )
     url: str | list[str] | None = _key("Where to post the variables as JSON, in place of a command.")
     headers: dict[str, str] | None = _key("HTTP headers. ${NAME} is read from the environment.")
+    cert: str | list[str] | None = _key("A client certificate: a PEM file, or [certificate, key, password].")
     poll: str | None = _key("The route to ask for a submitted job's result.")
     umbridge: str | None = _key("The name of a UM-Bridge model at `url`.")
     config: dict[str, Any] | None = _key("The UM-Bridge model's configuration.")
