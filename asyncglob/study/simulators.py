@@ -72,7 +72,8 @@ def build_simulator(tables: StudyFile, base: Path) -> Adapter:
 
         if misplaced := {"command", "timeout", "max_outage"}.intersection(table.slurm):
             raise SetupError(f"slurm.{min(misplaced)} is no option of sbatch; it belongs under [simulator]")
-        return Slurm(command, **table.slurm | table.given(*KEYS["slurm"]))
+        options: dict[str, Any] = table.slurm
+        return Slurm(command, **options, **table.given(*KEYS["slurm"]))
     return command
 
 

@@ -129,9 +129,7 @@ class Client:
         with child:
             while True:
                 try:
-                    printed, complaint = (
-                        data.decode(errors="replace") for data in child.communicate(None, TICK)
-                    )
+                    streams: tuple[bytes, bytes] = child.communicate(None, TICK)
                     break
                 except subprocess.TimeoutExpired:
                     if stop is not None and stop.is_set():
@@ -141,6 +139,7 @@ class Client:
                         if stop is not None and stop.is_set():
                             raise Stopped from None
                         raise Refusal("unreachable", f"{words[0]} does not answer") from None
+        printed, complaint = (data.decode(errors="replace") for data in streams)
         if child.returncode < 0:
             raise Refusal("unreachable", f"{words[0]} was killed")
         if child.returncode:
