@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/demo.ready
 	$(BIN)/asyncglob run examples/beacons/study.toml
@@ -18,11 +18,18 @@ lint: .venv/test.ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/docs.ready
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs . site
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/demo.ready: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[report]'
+	touch $@
+
+.venv/docs.ready: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[docs,optuna]'
 	touch $@
 
 # umbridge declares the obsolete PyPI package "asyncio", which it does not need.

@@ -13,8 +13,15 @@ import pytest
 from asyncglob.study.study import load_study
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-PROGRAMS = {"two_traps": "ngspice", "lc_lowpass": "ngspice", "cantilever": "ccx", "airfoil": "xfoil"}
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PROGRAMS = {
+    "ngspice": "ngspice",
+    "two_traps": "ngspice",
+    "lc_lowpass": "ngspice",
+    "cantilever": "ccx",
+    "airfoil": "xfoil",
+    "yagi": "nec2c",
+}
 # These make an environment, so .ci/run is what runs them.
 SET_UP = {
     "make demo": "make demo",
@@ -27,7 +34,15 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    """Each one's file, if the words before it are "as `FILE`:", its language and its text."""
+    pattern = r"(?:\bas\s`([\w./-]+)`:\n\n)?^```(\w*)\n(.*?)^```"
+    return re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def skip_without_programs(code):
+    for word, program in PROGRAMS.items():
+        if word in code and not shutil.which(program):
+            pytest.skip(f"needs {program}")
 
 
 def run_shell(script):
@@ -53,13 +68,13 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("*.run"))
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    for language, code in blocks(page):
+    for file, language, code in blocks(page):
         assert language in ("python", "sh", "toml", "text", "json"), f"mark the language of {code}"
-        if language in ("python", "sh"):
-            for example, program in PROGRAMS.items():
-                if example in code and not shutil.which(program):
-                    pytest.skip(f"needs {program}")
-        if language == "python":
+        if file or language in ("python", "sh"):
+            skip_without_programs(code)
+        if file:
+            Path(file).write_text(code, encoding="utf-8")
+        elif language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "sh":
             run_shell(code)
@@ -84,7 +99,7 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[2:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 def test_the_async_application_keeps_serving():
