@@ -15,10 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from asyncglob.engine.live import LiveRun
-from asyncglob.problem.problem import Brief
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import show
 from asyncglob.problem.trial import Trial
-from asyncglob.report.details import goal_entry, trial_name
+from asyncglob.report.details import free_entries, goal_entry, trial_name
 from asyncglob.report.terminal import fill, listed
 from asyncglob_base.formats.durations import describe_seconds
 
@@ -78,14 +78,14 @@ class _Tally:
         best = self.live.best
         if best is None:
             return "no result yet"
-        return _standing(self.live.problem.brief, best)
+        return _standing(self.live.problem.record, best)
 
 
-def _standing(brief: Brief, best: Trial) -> str:
+def _standing(record: ProblemRecord, best: Trial) -> str:
     if best.feasible:
-        goal = goal_entry(brief, best)
-        return f"best {show(goal.name)} = {goal.text()} ({trial_name(best)})"
-    broken = {label: -margin for label, margin in brief.margins(best._constraints).items() if margin < 0}
+        goal = goal_entry(record, best)
+        return f"best {goal.cell()} ({trial_name(best)})"
+    broken = {label: -margin for label, margin in record.margins(best._constraints).items() if margin < 0}
     worst = max(broken, key=broken.__getitem__)
     others = f" ({len(broken) - 1:,} more broken)" if len(broken) > 1 else ""
     return f"nothing feasible yet: {show(worst)} is broken by {broken[worst]:.4g}{others}"
@@ -128,8 +128,7 @@ def _panel(tally: _Tally, width: int) -> RenderableType:
     top.add_row(*([bar] if width >= 70 else []), Text(tally.counts()))
     lines = [Text(line, "bold") for line in fill(tally.best().split(" "), width)]
     if best := tally.live.best:
-        params = best.params
-        cells = [f"{show(name)} = {show(params[name], 5)}" for name in tally.live.problem.space.free_names]
+        cells = [each.cell(5) for each in free_entries(tally.live.problem.space, best)]
         lines += map(Text, listed(cells, width, "at "))
     if tally.live.compiling:
         lines += map(Text, fill(COMPILING.split(" "), width))
