@@ -46,3 +46,56 @@ def test_constraints_options_and_a_stopping_callback_pass_through():
 def test_it_needs_finite_bounds(bounds):
     with pytest.raises(ValueError, match="finite"):
         optimize.minimize(np.sum, [0.0], method=asyncglob.scipy_method, bounds=bounds)
+
+
+def run(fun=np.sum, options=(), **arguments):
+    options = {"maxfev": 15, "method": "adaptive", **dict(options)}
+    arguments = {"bounds": [(0, 1)] * 2, **arguments}
+    return optimize.minimize(fun, [0.5, 0.5], method=asyncglob.scipy_method, options=options, **arguments)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_the_callback_sees_the_best_point_so_far(maximize):
+    seen = []
+    result = run(options={"maximize": maximize}, callback=seen.append)
+    values = [x.sum() for x in seen]
+    assert values == sorted(values, reverse=not maximize)
+    assert values[0] != values[-1] == result.fun
+
+
+def test_the_callback_knows_of_stored_and_known_trials(tmp_path):
+    def last(**options):
+        seen = []
+        result = run(options=options, callback=seen.append)
+        assert len(seen) > 0
+        assert seen[-1].tolist() == result.x.tolist()
+        return result
+
+    assert last(known=[([0.3, 0.3], -5.0)], journal=tmp_path / "run").fun == -5
+    assert last(journal=tmp_path / "run", maxfev=17).nfev == 17
+
+
+def test_a_stop_by_the_callback_is_reported_as_scipy_reports_it():
+    def stop(intermediate_result):
+        raise StopIteration
+
+    ours, theirs = run(callback=stop), optimize.minimize(np.sum, [1], method="Nelder-Mead", callback=stop)
+    assert (ours.success, ours.status, ours.nfev) == (theirs.success, theirs.status, 1)
+
+
+def test_only_a_callback_of_two_arguments_stops_a_run_by_its_answer(capsys):
+    assert run(callback=lambda x: True).nfev == 15
+    assert run(callback=lambda x, state: state.nit == 4).nfev == 4
+    assert run(callback=print).nfev == len(capsys.readouterr().out.splitlines())
+
+
+def test_a_constraint_that_is_never_met_is_no_success():
+    result = run(lambda x: {"f": x[0], "g": x[1] + 2}, {"goal": "f"}, constraints=["g <= 0"])
+    assert (result.success, result.status) == (False, 1)
+    assert result.maxcv == pytest.approx(result.x[1] + 2)
+
+
+def test_a_fixed_variable_and_a_gradient_are_taken_as_scipy_takes_them():
+    result = run(lambda x: (x.sum(), np.ones(2)), bounds=[(0, 1), (0.25, 0.25)], jac=True)
+    assert result.x[1] == 0.25
+    assert result.fun == result.x.sum() < 0.5
