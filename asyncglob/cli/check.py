@@ -25,7 +25,7 @@ def command(
     """
     with leaving_at_once():
         # Imported late, which keeps --help quick and a signal during the imports clean.
-        from asyncglob.cli.rehearsal import rehearse
+        from asyncglob.cli.check_trial import check_study
         from asyncglob.study.study import load_study
 
-        raise typer.Exit(0 if rehearse(load_study(study), at or [], keep, remote) else 1)
+        raise typer.Exit(0 if check_study(load_study(study), at or [], keep, remote) else 1)

@@ -1,16 +1,22 @@
 """What `check` prints of its trial."""
 
+import itertools
+import math
 import re
 import shlex
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from asyncglob.cli.streams import show
 from asyncglob.problem import rows
-from asyncglob.problem.outputs import Answer
-from asyncglob.problem.problem import Assessment, Problem
+from asyncglob.problem.fit import BoundSeries
+from asyncglob.problem.formulas.nodes import Scope
+from asyncglob.problem.outputs import Answer, Assessment
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.study.document import spell
 from asyncglob_adapters.command.inspection import Inspection
 from asyncglob_adapters.command.reading.readers import Reading
@@ -24,12 +30,19 @@ DECK_LINES = 60
 PRINTED_LINES = 20
 LINE_WIDTH = 200
 
+_TABLE_ADVICE = """\
+A cell of a table is { file = "FILE", after = "TITLE", line = LINES_BELOW, column = WORD }.
+Add rows = "all" for the column from there down, or each = true for that cell under every such title.
+"""
 
-def show_point(job: Job) -> None:
-    _section("Point", _named({**job.params, **job.derived}))
+Units = Mapping[str, str]
 
 
-def show_inspection(inspection: Inspection, folder: Path, named: bool) -> None:
+def show_point(job: Job, units: Units) -> None:
+    _section("Point", _named({**job.params, **job.derived}, units))
+
+
+def show_inspection(inspection: Inspection, folder: Path, units: Units, named: bool) -> None:
     """`named`: the study has an [outputs] table."""
     _section("Command", map(shlex.join, inspection.commands))
     for name, text in inspection.decks.items():
@@ -40,7 +53,7 @@ def show_inspection(inspection: Inspection, folder: Path, named: bool) -> None:
         _section(
             "Other files in the trial's folder", _files(folder, {*inspection.decks, *inspection.printed})
         )
-    _section("Outputs", (line for reading in inspection.readings for line in _reading(reading)))
+    _section("Outputs", (line for reading in inspection.readings for line in _reading(reading, units)))
     for name, suggestions in inspection.suggestions.items():
         purpose = f"one of these may find {name}" if named else "each of these would find a number"
         if not named:  # none is likelier than another, so they stand as they were printed
@@ -50,22 +63,43 @@ def show_inspection(inspection: Inspection, folder: Path, named: bool) -> None:
         lines = (_suggestion(name if named else _label(each) or name, each) for each in suggestions)
         _section(f"Under [outputs], {purpose}", lines)
     if any(inspection.suggestions.values()):
-        show('A cell of a table is { file = "FILE", after = "TITLE", line = LINES_BELOW, column = WORD }.\n')
+        show(_TABLE_ADVICE)
 
 
-def show_answer(answer: Answer) -> None:
-    _section("Outputs", _named(answer if isinstance(answer, dict) else {"value": answer}))
+def show_answer(answer: Answer, units: Units) -> None:
+    _section("Outputs", _named(answer if isinstance(answer, dict) else {"value": answer}, units))
 
 
-def show_verdict(problem: Problem, assessment: Assessment) -> None:
-    record = problem.record
-    goal = f"{'maximize' if record.maximize else 'minimize'} {record.goal or 'the output'}"
-    _section("Goal", [f"{goal}: {rows.show(assessment.value)}"])
+def show_derived(record: ProblemRecord, scope: Scope) -> None:
+    values = record.names.values(scope)
+    later = {name: values[name] for name in record.space.later if name in values}
+    _section("Derived from the outputs", _named(later, record.units, _rounded))
+
+
+def show_verdict(record: ProblemRecord, scope: Scope, assessment: Assessment) -> None:
+    if assessment.value is not None:
+        _section("Fit", (_series(series, scope) for series in record.series))
+    values = itertools.chain([assessment.value], assessment.other_values, itertools.repeat(None))
+    goals = (
+        f"{'maximize' if maximized else 'minimize'} {text or 'the output'}: "
+        + ("not computed, since a constraint ended the chain" if value is None else rows.show(value))
+        for (text, maximized), value in zip(record.goals, values, strict=False)
+    )
+    _section("Goals" if len(record.goals) > 1 else "Goal", goals)
     margins = record.margins(assessment.constraints)
     _section("Constraints", (f"{label}: {_margin(margin)}" for label, margin in margins.items()))
 
 
+def _series(series: BoundSeries, scope: Scope) -> str:
+    residuals = np.ravel(scope.value(series.residuals))
+    gaps = f" ({series.gaps:,} more left out as gaps)" if series.gaps else ""
+    size = f"{rows.show(float(np.sqrt(np.mean(residuals**2))), 4)}{'' if series.sigma is None else ' sigma'}"
+    return f"{series.name}: {residuals.size:,} measurements{gaps}, with a root-mean-square residual of {size}"
+
+
 def _margin(margin: float) -> str:
+    if math.isnan(margin):
+        return "not computed"
     return f"{'holds, with a margin of' if margin >= 0 else 'broken here, by'} {rows.show(abs(margin))}"
 
 
@@ -79,8 +113,22 @@ def _section(title: str, lines: Iterable[str]) -> None:
         show(f"{title}{body}\n")
 
 
-def _named(values: Mapping[str, Any]) -> list[str]:
-    return [f"{name} = {_cut(str(value))}" for name, value in values.items()]
+def _rounded(value: Any, unit: str = "") -> str:
+    """A long array by its length and its ends, by which a reader that starts or stops amiss is seen."""
+    if not rows.is_sequence(value) or len(value) <= rows.IN_FULL:
+        return f"{rows.show(value)} {unit}".rstrip()
+    ends = f"[{rows.show(value[0])}, ..., {rows.show(value[-1])}] {unit}".rstrip()
+    numbers = rows.as_curve(value)
+    unusable = 0 if numbers is None else np.count_nonzero(~np.isfinite(numbers))
+    return f"{ends} ({len(value):,} values{f', {unusable:,} not finite' if unusable else ''})"
+
+
+def _exact(value: Any, unit: str) -> str:
+    return _rounded(value, unit) if rows.is_sequence(value) else f"{_cut(str(value))} {unit}".rstrip()
+
+
+def _named(values: Mapping[str, Any], units: Units, spelled: Callable[[Any, str], str] = _exact) -> list[str]:
+    return [f"{name} = {spelled(value, units.get(name, ''))}" for name, value in values.items()]
 
 
 def _cut(text: str) -> str:
@@ -106,23 +154,28 @@ def _files(folder: Path, shown: set[str]) -> Iterator[str]:
         yield f"({len(paths) - PRINTED_LINES:,} more)"
 
 
-def _reading(reading: Reading) -> Iterator[str]:
-    place = reading.source if reading.line is None else f"{reading.source}, line {reading.line}"
+def _reading(reading: Reading, units: Units) -> Iterator[str]:
+    has_two_ends = reading.last_line not in (None, reading.line)
+    lines = f"lines {reading.line} to {reading.last_line}" if has_two_ends else f"line {reading.line}"
+    place = reading.source if reading.line is None else f"{reading.source}, {lines}"
     if reading.error is None:
-        yield f"{reading.name} = {_cut(str(reading.value))}, from {place}"
+        yield f"{_named({reading.name: reading.value}, units)[0]}, from {place}"
     else:
-        yield f"{reading.name} was not read from {place}: {reading.error}"
-    if reading.text.strip():
-        yield f"  | {_cut(reading.text.strip())}"
+        cause = reading.error.removeprefix(f"{lines}: ")
+        yield f"{reading.name} was not read from {place}: {cause}"
+    for text in [reading.text, reading.last_text][: 1 + has_two_ends]:
+        if text.strip():
+            yield f"  | {_cut(re.sub(r' {3,}', '  ', text.strip()))}"
 
 
 def _suggestion(name: str, suggestion: Suggestion) -> str:
-    return f"{spell((name,))} = {suggestion.as_toml()}  # reads {rows.show(suggestion.value)}"
+    is_in_table = "column" in suggestion.settings and not isinstance(suggestion.settings["column"], str)
+    heading = f', under "{suggestion.label}"' if is_in_table and suggestion.label else ""
+    return f"{spell((name,))} = {suggestion.as_toml()}  # reads {_rounded(suggestion.value)}{heading}"
 
 
 def _label(suggestion: Suggestion) -> str:
     """A name for an output, from the text by which it is found."""
-    texts = (suggestion.settings.get(key) for key in ("column", "key", "after", "regex"))
-    text = next((each for each in texts if isinstance(each, str)), "").partition("\\s*")[0]
-    bare = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
+    letters = unicodedata.normalize("NFKD", suggestion.label)
+    bare = "".join(each for each in letters if not unicodedata.combining(each))
     return "_".join(re.findall(r"[^\W\d]\w*", bare.lower(), re.ASCII))

@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import shlex
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
@@ -51,6 +53,8 @@ _STUDY = """\
 # stress = {{ file = "out.txt", line = -1, column = 2 }}  # the second word of a file's last line
 # tip = {{ file = "out.txt", after = "DISPLACEMENTS", line = 2, column = 3 }}  # word 3, two lines below
 # drag = {{ file = "out.json", key = "results.drag" }}
+# gain = {{ after = "gain =", each = true }}              # an array: the number after every such text
+# volts = {{ file = "out.csv", column = "v", rows = "all" }}  # an array: a table's column
 
 [run]
 max_trials = {budget}
@@ -74,12 +78,13 @@ def command(
 ) -> None:
     """Write a commented starter study, with a variable for each placeholder. It never overwrites a file."""
     templates = _templates(decks or [], out.parent)
-    names = _placeholders(decks, delimiters) if decks else ["x", "y"]
+    variables = _variables(_placeholders(decks, delimiters) if decks else ["x", "y"])
+    names = list(variables)
     text = _STUDY.format(
         schema=Path(str(files("asyncglob.study") / "study.schema.json")).as_uri(),
-        variables="\n".join(_todo(f"{spell((name,))} = [0, 1]", "low and high") for name in names),
+        variables="\n".join(_entry(name, variable) for name, variable in variables.items()),
         simulator="\n".join(_simulator(templates, delimiters)),
-        budget=default_budget(len(names)),
+        budget=default_budget(sum(variable.count or 1 for variable in variables.values())),
     )
     try:
         with open(out, "x", encoding="utf-8") as file:
@@ -106,6 +111,37 @@ def _placeholders(decks: list[Path], delimiters: str | None) -> list[str]:
             f"to vary, as in `thickness = {{{{t}}}}`.{hint}"
         )
     return list(dict.fromkeys(names))
+
+
+@dataclass
+class _Variable:
+    count: int = 0
+    """0 unless it is an array."""
+    properties: list[str] = field(default_factory=list)
+
+
+def _variables(placeholders: list[str]) -> dict[str, _Variable]:
+    """half[0] and half[4] are of one array of five, and pipe[3].mm is a property from a catalogue."""
+    variables: dict[str, _Variable] = {}
+    for text in placeholders:
+        indexed = re.fullmatch(r"""([\w.]+)\[\s*(-?\d+)\s*\](?:\.(\w+)|\[["'](.+)["']\])?""", text)
+        variable = variables.setdefault(indexed[1] if indexed else text, _Variable())
+        if indexed:
+            index, wanted = int(indexed[2]), indexed[3] or indexed[4]
+            variable.count = max(variable.count, index + 1, -index)
+            if wanted and wanted not in variable.properties:
+                variable.properties.append(wanted)
+    return variables
+
+
+def _entry(name: str, variable: _Variable) -> str:
+    key = spell((name,))
+    if variable.properties:
+        items = (", ".join(f"{spell((each,))} = {n}" for each in variable.properties) for n in (1, 2))
+        choices = ", ".join(f"{{ {item} }}" for item in items)
+        return _todo(f"{key} = {{ choices = [{choices}], count = {variable.count} }}", "the catalogue")
+    bounds = f"{{ low = 0, high = 1, count = {variable.count} }}" if variable.count else "[0, 1]"
+    return _todo(f"{key} = {bounds}", "low and high")
 
 
 def _templates(decks: list[Path], base: Path) -> dict[str, str]:

@@ -10,6 +10,7 @@ from typing import Any
 from asyncglob.study.source import KeyPath, Source
 from asyncglob.study.study import Study
 from asyncglob_base.errors import SetupError, suggest
+from asyncglob_base.formats.text import from_os_text
 
 _OUTPUT = "'mass=total mass:', a name and the text that stands before the number"
 _VARIABLES = "x=-5:5, c=0.1:4:log, n=2:15:int, gap=1:3:step=0.25, metal=steel,brass or load=500"
@@ -36,6 +37,7 @@ def inline_study(
         raise SetupError("give the command after --, as in: asyncglob run --var x=-5:5 -- ./sim {{x}}")
     if words[0].lower().endswith(".toml"):
         raise SetupError(f"--var is for a run with no study file; put the variables in {words[0]}")
+    words = list(map(from_os_text, words))
     # A command in one pair of quotes is split like a study's.
     command = words[0] if len(words) == 1 and " " in words[0] and not os.path.exists(words[0]) else words
     data = {
@@ -44,8 +46,8 @@ def inline_study(
         },
         "simulator": {"command": command},
         "outputs": {name: {"after": text} for name, text in read_pairs("--output", outputs, _OUTPUT).items()},
-        "constraints": constraints,
-        **{key: text for key, text in goal.items() if text is not None},
+        "constraints": list(map(from_os_text, constraints)),
+        **{key: from_os_text(text) for key, text in goal.items() if text is not None},
     }
     return Study(_Flags(data), Path.cwd(), _run_folder(command, data))
 
@@ -62,7 +64,7 @@ def _run_folder(command: str | list[str], data: dict[str, Any]) -> Path:
 def read_pairs(flag: str, texts: list[str], example: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts:
-        name, _, rest = (part.strip() for part in text.partition("="))
+        name, _, rest = (part.strip() for part in from_os_text(text).partition("="))
         if not name or not rest:
             raise SetupError(f"{flag} {text}: write it like {example}")
         if name in pairs:

@@ -7,6 +7,8 @@ from collections.abc import Iterator, MutableMapping
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, NoReturn, TextIO, cast
 
+from asyncglob_base.formats.text import from_os_text
+
 # A closed pipe, a terminal that hung up, and what Windows says of a closed pipe.
 _READER_GONE = (errno.EPIPE, errno.EIO, errno.EINVAL)
 
@@ -15,7 +17,7 @@ def show(text: str = "", stream: TextIO | None = None) -> None:
     """Print with control characters spelled out, so that a simulator's text cannot steer the terminal."""
     from asyncglob.problem.rows import printable  # brings NumPy, which --help does without
 
-    print(printable(text), file=stream, flush=True)
+    print(printable(from_os_text(text)), file=stream, flush=True)
 
 
 def note(text: str) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from asyncglob.study.source import KeyPath, Source
 from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.text import WESTERN
 
 MAX_NESTING = 20
 MAX_DIGITS = 200  # so that every whole number, even in hexadecimal, fits a float
@@ -54,9 +55,10 @@ class _Statement:
 
 
 class Document(Source):
-    def __init__(self, name: str, text: str) -> None:
-        """`name` stands for the text in messages."""
+    def __init__(self, name: str, text: str, code_page: str | None = None) -> None:
+        """`name` stands for the text in messages. `code_page` is the likely one, if it was not in Unicode."""
         self.name = name
+        self._code_page = code_page
         self._text = re.sub(r"\r{1,2}\n|\r", "\n", text)
         self._statements = list(self._split())
         try:
@@ -64,10 +66,13 @@ class Document(Source):
         except tomllib.TOMLDecodeError as error:
             raise self._explain(str(error)) from None
         self._places: dict[KeyPath, _Statement] = {}
+        if code_page and (word := re.search(r"\w*[^\0-\x7f]\w*", str(self.data))):
+            self.doubts = [f"{name} {self._misreading()}. If {word[0]!r} is wrong, save it as UTF-8."]
 
     def mistake(self, path: KeyPath, cause: str) -> SetupError:
         statement = self._find(path)
         place = f"{self.name}, line {statement.line}" if statement else self.name
+        cause = self._with_encoding(statement.text if statement else "", cause)
         return SetupError(f"{place}: {spell(path)}: {cause}" if path else f"{place}: {cause}")
 
     def _split(self) -> Iterator[_Statement]:
@@ -117,7 +122,22 @@ class Document(Source):
         return self._text.split("\n")[number - 1]
 
     def _at_line(self, number: int, cause: str) -> SetupError:
-        return SetupError(f"{self.name}, line {number}: {cause}\n    {self._line(number).strip()[:200]}")
+        line = self._line(number).strip()
+        return SetupError(f"{self.name}, line {number}: {self._with_encoding(line, cause)}\n    {line[:200]}")
+
+    def _misreading(self) -> str:
+        guess = "" if self._code_page == WESTERN else f" (it seems to be in {self._code_page})"
+        return f"is not in UTF-8{guess}, so it was read as {WESTERN}"
+
+    def _with_encoding(self, statement: str, cause: str) -> str:
+        """Misread letters may be the real cause: in Shift-JIS, a letter's second byte can be a backslash."""
+        tokens = (token[0] for token in _TOKEN.finditer(statement) if token.lastgroup != "comment")
+        if self._code_page is None or all(map(str.isascii, tokens)):
+            return cause
+        if self._code_page == WESTERN:
+            doubt = f"The file {self._misreading()}; if that is wrong, save it as UTF-8."
+            return f"{cause.removesuffix('.')}. {doubt}"
+        return f"the file {self._misreading()}, which garbles this line. Save it as UTF-8."
 
 
 def spell(path: KeyPath) -> str:

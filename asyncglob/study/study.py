@@ -12,6 +12,7 @@ from asyncglob.engine.options import OPTIONS, Kind
 from asyncglob.engine.settings import checked
 from asyncglob.problem.problem import Problem
 from asyncglob.problem.space import Space
+from asyncglob.problem.variables import Permutation
 from asyncglob.search.earlier import read_starts
 from asyncglob.study.data import read_data
 from asyncglob.study.document import Document
@@ -22,7 +23,7 @@ from asyncglob.study.source import Source
 from asyncglob.study.variables import space_entries
 from asyncglob_adapters.simulator import Adapter
 from asyncglob_base.errors import SetupError, suggest
-from asyncglob_base.formats.text import is_legacy, read_bytes, read_text
+from asyncglob_base.formats.text import likely_code_page, read_bytes, read_text
 
 if TYPE_CHECKING:
     from asyncglob_adapters.command import Command
@@ -131,19 +132,40 @@ class Study:
 
         with self.locating("simulator"):
             templates = list(plan_of(self.command).templates())
-        reached = {placeholder.name for template in templates for placeholder in template.placeholders}
-        self._require_known_before(reached)
+        names = dict.fromkeys([*self.space.names, *self.space.later])
+        paths = [placeholder.path(names) for template in templates for placeholder in template.placeholders]
+        self._require_known_before({str(path[0]) for path in paths})
+        reached = {self._element_or_whole(*path) for path in paths}
         reached.update(re.findall(r"\w+", self.goal or ""))
         reached.update(
             name for goal in self.problem.goals for each in goal.expressions for name in each.names
         )
         for name, expression in reversed(self.problem.record.derived.items()):
             reached |= expression.names if name in reached else set()
+        unreached = []
+        for name, places in self.space.places.items():
+            elements = list(self.space.variables)[places.start : places.stop]
+            missing = [
+                each for each in elements if each not in reached and self.space.variables[each].size != 1
+            ]
+            if name not in reached:
+                unreached += [name] if missing == elements else missing
         return [
             f"{name} never reaches the simulator: put {{{{{name}}}}} in the command or a template"
-            for name, variable in self.space.declared.items()
-            if name not in reached and any(each.size != 1 for each in variable.elements)
+            for name in unreached
         ]
+
+    def _element_or_whole(self, root: str | int, index: str | int = "", *_: str | int) -> str:
+        """What a placeholder's path takes of a variable. One place of a permutation depends on them all."""
+        variable = self.space.declared.get(str(root))
+        if (
+            variable is None
+            or not variable.count
+            or isinstance(variable, Permutation)
+            or isinstance(index, str)
+        ):
+            return str(root)
+        return f"{root}[{index % variable.count}]"
 
     def _require_known_before(self, placeholders: set[str]) -> None:
         for name, expression in self.space.later.items():
@@ -182,7 +204,7 @@ def load_study(path: Path | str) -> Study:
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise SetupError(f"{path} is not a file. Name a study, such as study.toml.")
-        text, legacy = read_text(path, MAX_BYTES), is_legacy(read_bytes(path, MAX_BYTES))
+        text, code_page = read_text(path, MAX_BYTES), likely_code_page(read_bytes(path, MAX_BYTES))
     except FileNotFoundError:
         others = [str(each) for each in sorted(path.parent.glob("*.toml*"))]
         advice = suggest(str(path), others) if others else "`asyncglob init` writes one."
@@ -191,10 +213,5 @@ def load_study(path: Path | str) -> Study:
         raise SetupError(f"cannot read the study {path}: {error.strerror}") from None
     if "\0" in text:
         raise SetupError(f"{path} is not a text file. Name a study, such as study.toml.")
-    document = Document(str(path), text)
-    if legacy and (word := re.search(r"\w*[^\0-\x7f]\w*", str(document.data))):
-        document.doubts = [
-            f"{path} is not in UTF-8, so it was read as Windows-1252. "
-            f"If {word[0]!r} is wrong, save it as UTF-8."
-        ]
+    document = Document(str(path), text, code_page)
     return Study(document, path.absolute().parent, path.with_name(f"{path.stem}.run"))

@@ -82,11 +82,15 @@ class OutputTable(Table):
     heading = "in an output's { }"
 
     file: str | None = _key("The file to read, in the trial's folder. Default: stdout.")
-    after: str | None = _key("Read what follows the last occurrence of this text.")
+    after: str | list[str] | None = _key(
+        "Read what follows the last occurrence of this text. Of a list, each is sought after the one before."
+    )
     line: int | None = _key("Lines below `after`; without it, the line from 1, or from -1 at the end.")
     column: int | str | None = _key("The word on that line, from 1; or a column's heading in a CSV table.")
     regex: str | None = _key("Read the first group of this regular expression's last match.")
-    key: str | None = _key("A dotted path into JSON, such as results.f.")
+    key: str | None = _key("A dotted path into JSON, such as results.f or modes[*].hz. A list is an array.")
+    each: bool | None = _key("Read an array, with an element for every occurrence of `after` or `regex`.")
+    rows: int | str | None = _key('Read an array down a column: so many rows, or "all" to the table\'s end.')
     step: int | None = _key("Read after this step of a chain, counted from 1. Default: the last.")
     decimal_comma: bool | None = _key("The number is written as 1,5.")
     spice_suffixes: bool | None = _key("The number may end in k, Meg, u and the like.")

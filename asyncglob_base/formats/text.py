@@ -2,11 +2,17 @@
 
 import codecs
 import os
+import re
+from contextlib import suppress
 
 from asyncglob_base.errors import SetupError
 
+WESTERN = "Windows-1252"
+
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_ESCAPE = "surrogateescape"
+_ESCAPED = re.compile("[\udc80-\udcff]+")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -35,6 +41,21 @@ def wide_encoding(data: bytes) -> str | None:
 def is_legacy(data: bytes) -> bool:
     """True if it is in no kind of Unicode, so that `decode` has to guess at its letters."""
     return not wide_encoding(data) and data.decode("utf-8", "ignore").encode() != data
+
+
+def likely_code_page(data: bytes) -> str | None:
+    """For a message about a file that is not in Unicode. It is too rough a guess to read the file by."""
+    if not is_legacy(data):
+        return None
+    # Western text has an accent here and there among plain letters; other scripts are whole runs of bytes.
+    runs = re.findall(rb"(?:[\x80-\xff][\x40-\xff]){2,}|(?<![A-Za-z])[\x81-\xfe]\\", data)
+    if not any(b"\\" in run[1::2] or not re.search(rb"[A-Za-z]", run) or run[0] < 0x91 for run in runs):
+        return WESTERN
+    with suppress(UnicodeDecodeError):
+        # Kana and the common kanji begin with these bytes, which Chinese and Korean text seldom does.
+        if data.decode("cp932") and any(run[0] < 0xA0 for run in runs):
+            return "Shift-JIS"
+    return "another code page"
 
 
 def decode(data: bytes) -> str:
@@ -84,13 +105,13 @@ def as_os_text(text: str) -> str:
     try:
         os.fsencode(text)
     except UnicodeEncodeError:
-        return os.fsdecode(text.encode("utf-8", "surrogateescape"))
+        return os.fsdecode(text.encode(errors=_ESCAPE))
     return text
 
 
 def from_os_text(text: str) -> str:
     """The same in every locale: bytes that the locale could not read are read as UTF-8."""
-    return text.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
+    return _ESCAPED.sub(lambda run: run[0].encode(errors=_ESCAPE).decode(errors=_ESCAPE), text)
 
 
 def describe_size(size: int) -> str:

@@ -123,3 +123,41 @@ def test_with_no_outputs_each_label_is_offered_whole_and_in_order(cli):
         ("debit_l_s", "D\u00e9bit [l/s] ="),
         ("yield", "Yield (%):"),
     ]
+
+
+SWEEP = """
+maximize = "min(gain - loss)"
+derived.peak = { formula = "max(gain)", unit = "dB" }
+simulator.command = "seq {{n[0]}} {{n[1]}}"
+outputs.gain = { rows = "all", unit = "dB" }
+[variables]
+n = { low = 1, high = 99, integer = true, count = 2 }
+[data]
+loss = [0, 0, 0, 0, 0, 0, 0, 9]
+"""
+
+
+def test_an_array_is_shown_by_its_length_its_ends_and_their_lines(cli):
+    Path("s.toml").write_text(SWEEP)
+    call = cli("check", "s.toml", "--at", "n=3, 10")
+    assert (call.status, call.err) == (0, "")
+    assert "gain = [3, ..., 10] dB (8 values), from stdout, lines 1 to 8\n    | 3\n    | 10\n" in call.out
+    assert "peak = 10 dB" in call.out
+    assert "min(gain - loss): 1\n" in call.out
+
+
+def test_lengths_that_do_not_match_fail_the_trial(cli):
+    Path("s.toml").write_text(SWEEP)
+    call = cli("check", "s.toml", "--at", "n=3", "--at", "n[1]=9")
+    assert call.status == 1
+    assert re.search(r"The trial failed: .*\b7\b.*\b8\b", call.out)
+    assert "give 2 values" in cli("check", "s.toml", "--at", "n=1,2,3").err
+
+
+def test_an_item_of_a_catalogue_is_chosen_by_its_first_property(cli):
+    Path("s.toml").write_text(
+        "variables.pipe = { choices = [{ mm = 25.4, cost = 2 }, { mm = 50, cost = 5 }], count = 2 }\n"
+        'simulator.command = "expr {{pipe[0].cost}} - {{pipe[1].cost}}"'
+    )
+    assert "value = -3.0" in cli("check", "s.toml", "--at", "pipe=25.40,50").out
+    assert "no item has that mm" in cli("check", "s.toml", "--at", "pipe[1]=7").err

@@ -28,7 +28,16 @@ def test_the_starter_points_editors_to_the_schema_and_each_commented_key_is_vali
     Path("study.toml").write_text(re.sub(r"(?m)^# (?=\w+ = )", "", text))
     study = load_study("study.toml")
     assert (study.goal, study.space.dimension, study.settings["workers"]) == ("mass", 6, 4)
-    assert study.simulator.output_names() == ("mass", "stress", "tip", "drag")
+    assert study.simulator.output_names() == ("mass", "stress", "tip", "drag", "gain", "volts")
+
+
+def test_indexed_placeholders_become_counted_variables(cli):
+    Path("deck").write_text("{{half[0]}} {{half[2]:.3f}} {{pipe[1].mm}} {{pipe[0].mm}} {{pipe[0].price}}")
+    assert "variables half, pipe" in cli("init", "deck").out
+    study = load_study("study.toml")
+    assert study.space.free_names == ["half[0]", "half[1]", "half[2]", "pipe[0]", "pipe[1]"]
+    assert list(study.space.declared["pipe"].choices[0]) == ["mm", "price"]
+    assert [warning.split()[0] for warning in study.warnings()] == ["half[1]"]
 
 
 def test_init_never_overwrites(cli):

@@ -1,17 +1,22 @@
 """Each example study, through the real command line and the real program."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import asyncglob
+from asyncglob.bench.suites import load_suite
 from asyncglob.cli import main
+from asyncglob.study.study import load_study
 from tests.adapters.command.support import evaluate
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -73,6 +78,52 @@ def test_lc_lowpass(run):
     assert near.outputs == pytest.approx(
         {"cost": 0.0094, "passband": -0.5094, "stopband": -42.0538}, abs=1e-4
     )
+
+
+YAGI = {"half": [0.515, 0.49, 0.45, 0.45, 0.445], "gap": [0.3] * 4}
+
+
+@needs("nec2c")
+def test_yagi(run):
+    plain, *_ = run("yagi", [*YAGI["half"], *YAGI["gap"]])
+    assert (plain.value, plain.feasible) == (9.63, True)
+    assert list(plain.outputs["mhz"]) == [144, 146, 148]
+    assert list(plain.outputs["r"]) == [46.99, 53.844, 47.411]
+
+
+@needs("nec2c")
+def test_the_yagis_readers_follow_a_changed_deck(tmp_path):
+    study = shutil.copytree(EXAMPLES / "yagi", tmp_path / "yagi", ignore=shutil.ignore_patterns("*.run"))
+    deck = (study / "yagi.nec.tmpl").read_text()
+    for old, new in [(" 21 ", " 31 "), ("EX 0 2 11", "EX 0 2 16"), ("FR 0 3 0 0 144 2", "FR 0 5 0 0 144 1")]:
+        assert old in deck
+        deck = deck.replace(old, new)
+    (study / "yagi.nec.tmpl").write_text(deck)
+    outputs = evaluate(load_study(study).command, YAGI, derived={"x": [0.3, 0.6, 0.9, 1.2]})
+    assert outputs["mhz"] == [144, 145, 146, 147, 148]
+    assert outputs["gain"][::2] == pytest.approx([9.63, 9.63, 9.73], abs=0.05)
+    assert outputs["r"][::2] == pytest.approx([46.99, 53.844, 47.411], rel=0.03)
+
+
+@needs("nec2c")
+def test_the_benchs_yagi_is_the_example():
+    (case, *_) = load_suite("yagi").cases
+    space = load_study(EXAMPLES / "yagi").space
+    assert list(case.bounds) == [(each.low, each.high) for each in space.variables.values()]
+    numbers = case.statement.numbers(case, case.function(np.array([*YAGI["half"], *YAGI["gap"]])))
+    assert numbers == pytest.approx([-9.63, -0.627, -0.669, -0.715], abs=1e-3)
+
+
+@needs("nec2c")
+def test_check_finds_the_yagis_gain_among_all_that_nec2c_writes(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    study = shutil.copytree(EXAMPLES / "yagi", tmp_path / "yagi", ignore=shutil.ignore_patterns("*.run"))
+    text = (study / "study.toml").read_text()
+    (study / "study.toml").write_text(re.sub("(?m)^gain = .*", "gain = {}", text))
+    assert main(["check", str(study)]) == 1
+    offered = re.findall(r"gain = \{.*", capsys.readouterr().out)
+    assert "reads [10.63, 10.64, 10.45]" in offered[0]
+    assert all("RADIATION PATTERNS" in line for line in offered)
 
 
 @needs("ccx")

@@ -187,12 +187,12 @@ class Plan:
             self._beside(name)
         arguments: list[Template | str] = []
         for word in step.words[1:]:
-            template = Template(word, key)
+            template = Template(from_os_text(word), key)
             option, value = word.split("=", 1) if re.match(r"-[-\w]+=", word) else ("", word)
             path = None if template.placeholders else self._beside(value)
             arguments.append(template if path is None else f"{option}={path}" if option else str(path))
         env = {name: Template(text, f"env.{name}") for name, text in (*self.recipe.env.items(), *step.env)}
-        return Call(Template(name, key), is_local, arguments, env)
+        return Call(Template(from_os_text(name), key), is_local, arguments, env)
 
     def _beside(self, word: str) -> Path | None:
         """The file beside the study that a word names, unless the trial has its own of that name."""

@@ -51,3 +51,11 @@ def test_a_title_that_was_found_leads_to_the_row_under_it():
     assert [each.settings for each in offered[:3]] == [
         {"after": "PATTERNS", "line": 4, "column": column} for column in (1, 2, 4)
     ]
+
+
+def test_the_time_that_a_run_took_is_offered_only_to_who_asks_for_it():
+    def offered(name):
+        command = Command(["printf", r"TOTAL RUN TIME: 10 msec\n"], outputs={name: {"after": "absent"}})
+        return [each.value for each in anyio.run(inspect_trial, command, Job(1, {})).suggestions[name]]
+
+    assert (offered("gain"), offered("run_time")) == ([], [10])

@@ -10,7 +10,7 @@ from asyncglob_adapters.command.reading.anchors import follow, last_match
 from asyncglob_adapters.command.reading.columns import split_columns
 from asyncglob_adapters.command.reading.readers import Reader
 from asyncglob_adapters.command.reading.rows import first_row
-from asyncglob_adapters.command.reading.survey import Place, Settings, survey
+from asyncglob_adapters.command.reading.survey import Place, Settings, survey, words_over
 from asyncglob_adapters.command.reading.transcript import Transcript
 
 MAX_TRIED = 60
@@ -43,8 +43,9 @@ def suggest_readers(
 ) -> list[Suggestion]:
     """The likeliest first. Each has been tried, and gives the value shown."""
     texts = (wanted.name, *wanted.anchors, wanted.key, wanted.column) if is_named else ()
-    names = {text.lower().strip(" =:") for text in texts if isinstance(text, str)}
-    ranked = [(2.0, wanted.file, place) for place in _below_match(wanted, sources)]
+    names = {text.lower().strip(" =:").replace("_", " ") for text in texts if isinstance(text, str)}
+    under_anchor = _below_match(wanted, sources)
+    ranked = [(2 + _likeness(names, place.label), wanted.file, place) for place in under_anchor]
     for source, transcript in sources.items():
         for place in survey(source, transcript):
             own = _likeness(names, place.label)
@@ -70,11 +71,17 @@ def suggest_readers(
             least = max(least, 0.75 * likeness)  # beside a likely place, the others only distract
             same = source, reading.text, repr(reading.value), place.label or settings.get("column")
             found.setdefault(same, Suggestion(settings, reading.value, reading.line, place.label))
-    return list(found.values())
+    # A column that is the same all through a sweep is seldom the result.
+    flat = {each.label for each in found.values() if _is_flat(each.value)}
+    return sorted(found.values(), key=lambda each: each.label in flat)
+
+
+def _is_flat(value: float | list[float]) -> bool:
+    return isinstance(value, list) and len(value) > 1 and len(set(value)) == 1
 
 
 def _likeness(names: set[str], label: str) -> float:
-    words = {label.lower(), *re.findall(r"\w+", label.lower())}
+    words = {label.lower().replace("_", " "), *re.findall(r"[^\W_]+", label.lower())}
     ratios = (difflib.SequenceMatcher(None, name, word[:50]).ratio() for name in names for word in words)
     return max((ratio for ratio in ratios if ratio > 0.7), default=0.0)
 
@@ -93,5 +100,10 @@ def _below_match(wanted: Reader, sources: Mapping[str, Transcript]) -> Iterator[
         row = first_row(title, title.position + 3000, split, 1)
     except ValueError:
         return
-    for column in range(1, len(split(row.line)) + 1):
-        yield Place("", wanted.settings() | {"line": row.number - title.number, "column": column})
+    heading = title.passage.text[title.start : row.start].splitlines()
+    if "  " not in title.line.strip():  # it is a title alone, not a line of column names
+        heading = heading[1:]
+    count = len(split(row.line))
+    for column in range(1, count + 1):
+        label = words_over(heading, row.line, column, count)
+        yield Place(label, wanted.settings() | {"line": row.number - title.number, "column": column})

@@ -136,13 +136,13 @@ def _in_table(text: str, heading: list[str], rows: list[str], is_last: bool) -> 
         elif is_last and not by_name:
             forms += [{"column": column, "rows": "all"}] * (len(rows) > 1)
             forms += [{"line": -1, "column": column}]
-        over = _words_over(worded[1:] if split[:1] != [names] else worded, rows[0], column, len(cells))
+        over = words_over(worded[1:] if split[:1] != [names] else worded, rows[0], column, len(cells))
         label = over or (names[column - 1] if names else title)
         for index, form in enumerate(forms):
             yield Place(label, form | comma, title, is_variant=index > 0)
 
 
-def _words_over(heading: list[str], row: str, column: int, count: int) -> str:
+def words_over(heading: list[str], row: str, column: int, count: int) -> str:
     """Those that stand over a column of a table that is aligned with spaces."""
     spans = [match.span() for match in re.finditer(r"\S+", row.expandtabs())]
     if len(spans) != count or "  " not in row.expandtabs():

@@ -1,4 +1,4 @@
-"""The one trial of `check`: choosing its point, running it, and judging it."""
+"""The one trial of `check`: running it and judging it."""
 
 import secrets
 import shutil
@@ -12,25 +12,23 @@ from typing import Any
 import anyio
 
 from asyncglob.cli import findings
-from asyncglob.cli.inline import read_pairs, read_value
+from asyncglob.cli.check_point import choose_point
 from asyncglob.cli.signals import until_signal
 from asyncglob.cli.streams import note, show
 from asyncglob.engine.jobs import make_job
 from asyncglob.problem.outputs import Answer, read_answer
-from asyncglob.search.earlier import read_starts
 from asyncglob.study.study import Study
-from asyncglob_adapters.command.filling.placeholders import spell
 from asyncglob_adapters.command.inspection import inspect_trial
 from asyncglob_adapters.ledger import JOBS, Ledger
 from asyncglob_adapters.simulator import Adapter, Job, RunContext
-from asyncglob_base.errors import SetupError, SimulatorError
+from asyncglob_base.errors import SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.processes.background import in_background
 
 
-def rehearse(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
+def check_study(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
     """True if the trial gave a value."""
-    key = _choose_point(study, at)
+    key = choose_point(study, at)
     for warning in study.warnings():
         note(f"warning: {warning}")
     # Other machines seldom see this one's temporary folder.
@@ -38,48 +36,51 @@ def rehearse(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
     scratch = Path(tempfile.mkdtemp(prefix="asyncglob-check-", dir=shared))
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        worked = _try(study, key, scratch / "trial", remote)
+        worked = _run_trial(study, key, scratch / "trial", remote)
         if (keep or not worked) and any(scratch.iterdir()):
             cleanup.pop_all()
             show(f"The trial's files are in {scratch / 'trial'}")
     return worked
 
 
-def _try(study: Study, key: bytes, folder: Path, remote: bool) -> bool:
-    problem = study.problem
+def _run_trial(study: Study, key: bytes, folder: Path, remote: bool) -> bool:
+    problem, record = study.problem, study.problem.record
     try:
         job = make_job(
             problem, 1, key, run_id=secrets.token_hex(8), folder=folder, timeout=study.settings.get("timeout")
         )
-        findings.show_point(job)
+        findings.show_point(job, record.units)
         began = time.monotonic()
         with study.locating():
             answer = _evaluate(study, job, remote)
         seconds = time.monotonic() - began
-        study.check_expressions(list(answer) if isinstance(answer, dict) else ["value"])
+        outputs = answer if isinstance(answer, dict) else {"value": answer}
+        study.check_expressions(list(outputs))
+        scope = record.names.scope(key, outputs)
+        findings.show_derived(record, scope)
         assessment = problem.assess(key, answer)
         if assessment.error:
             raise SimulatorError(assessment.error)
     except SimulatorError as error:
         findings.show_failure(error)
         return False
-    findings.show_verdict(problem, assessment)
+    findings.show_verdict(record, scope, assessment)
     show(f"The trial worked, in {describe_seconds(seconds)}.")
     return True
 
 
 def _evaluate(study: Study, job: Job, remote: bool) -> Answer:
-    simulator = study.simulator
+    simulator, units = study.simulator, study.problem.record.units
     if remote or study.command is None:
         note("Waiting for the simulator's answer. Ctrl-C gives up.")
         answer = read_answer(until_signal(partial(_send, simulator, job)))
-        findings.show_answer(answer)
+        findings.show_answer(answer, units)
         return answer
     if type(simulator) is not type(study.command):
         note("The command runs on this machine; --remote sends it where the study does.")
     inspection = until_signal(partial(inspect_trial, study.command, job))
     assert job.folder
-    findings.show_inspection(inspection, job.folder, named=bool(study.tables.outputs))
+    findings.show_inspection(inspection, job.folder, units, named=bool(study.tables.outputs))
     if inspection.error is not None:
         raise SimulatorError(str(inspection.error))  # its log has been shown
     return read_answer(inspection.outputs)
@@ -107,18 +108,3 @@ async def _tell_stages(ledger: Ledger, job: Job) -> None:
         if (stage := ledger.stages.get(job.id)) != told and stage in ("queued", "running"):
             note(f"The job is {(told := stage)}.")
         await anyio.sleep(0.1)
-
-
-def _choose_point(study: Study, at: list[str]) -> bytes:
-    space = study.space
-    starts = read_starts(study.settings.get("x0"), space)
-    point = space.params(starts[0] if starts else space.decode(space.centre))
-    try:
-        for name, text in read_pairs("--at", at, "x=0.5").items():
-            if name in space.constants:
-                raise SetupError(f"{name} is a constant; change it in the study")
-            labels = getattr(space.variables.get(name), "choices", ())
-            point[name] = next((each for each in labels if spell(each) == text), read_value(text))
-        return space.key(space.name(point))
-    except SetupError as error:
-        raise SetupError(f"--at {str(error).removeprefix('--at ')}") from None
