@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from asyncglob import interval, methods
-    from asyncglob.api import cancel_jobs, load, minimize, optimize, start
+    from asyncglob.api import cancel_jobs, least_squares, load, minimize, optimize, start
     from asyncglob.engine.run import Run
     from asyncglob.integrations.optuna_sampler import OptunaSampler as OptunaSampler
     from asyncglob.integrations.scipy_minimize import scipy_method
@@ -31,11 +31,12 @@ __version__ = "0.1.0"
 __all__ = [
     "Choice", "Command", "Dask", "FileQueue", "Http", "Integer", "Job", "Real", "Result", "Run", "Search",
     "SetupError", "Simulator", "SimulatorError", "SimulatorOutage", "Slurm", "Trial",
-    "cancel_jobs", "interval", "load", "methods", "minimize", "optimize", "scipy_method", "start",
+    "cancel_jobs", "interval", "least_squares", "load", "methods", "minimize", "optimize", "scipy_method",
+    "start",
 ]  # fmt: skip
 
 _HOMES = {
-    "asyncglob.api": ("cancel_jobs", "load", "minimize", "optimize", "start"),
+    "asyncglob.api": ("cancel_jobs", "least_squares", "load", "minimize", "optimize", "start"),
     "asyncglob.engine.run": ("Run",),
     "asyncglob.integrations.optuna_sampler": ("OptunaSampler",),
     "asyncglob.integrations.scipy_minimize": ("scipy_method",),

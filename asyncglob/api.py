@@ -37,7 +37,8 @@ async def optimize(objective: Objective, space: SpaceLike, **arguments: Unpack[A
             mapping of named outputs, and raises `SimulatorError` to fail one trial.
         space: (low, high) pairs or SciPy's `Bounds`, and the function gets an array; or a dict by name of
             pairs, `Real`, `Integer`, `Choice` and constants, and it gets a dict.
-        goal, maximize: The output or expression to optimise, and in which direction.
+        goal, maximize: The output or expression to optimise, and in which direction. Lists of two to five
+            ask for the trade-off between them, which is `Result.front`.
         constraints: Text such as "abs(tip) <= 5", SciPy's constraints, or functions that are <= 0 when met.
         data, derived: Constants for formulas, such as arrays and tables; formulas by name.
         fit: In place of a goal, a dict with the formulas `simulated` and `measured`, or a list of them.
@@ -77,6 +78,19 @@ def minimize(objective: Objective, space: SpaceLike, **arguments: Unpack[Argumen
         return anyio.run(call)
     with anyio.from_thread.start_blocking_portal() as portal:
         return portal.call(call)
+
+
+def least_squares(
+    residuals: Callable[[Any], Any], space: SpaceLike, **arguments: Unpack[Arguments]
+) -> Result:
+    """`minimize` the sum of the squares of the array that `residuals` gives, as SciPy's function does.
+
+    `Result.fun` is that sum, and `Result.fit` has the parameters' standard errors and correlations.
+    """
+    from asyncglob.engine.residuals import as_fit
+
+    objective, changed = as_fit(residuals, space, arguments)
+    return minimize(objective, space, **changed)
 
 
 @contextlib.asynccontextmanager

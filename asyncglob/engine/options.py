@@ -6,7 +6,7 @@ A line of `Arguments` is the keyword of `optimize`, the key under a study's [run
 
 import enum
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
 
 from asyncglob_base.formats.durations import Duration
@@ -55,9 +55,13 @@ def _everywhere(kind: Kind, text: str, default: Any = None, least: int = 0) -> O
 
 
 class Arguments(TypedDict, total=False):
-    goal: Annotated[str | None, Option(Kind.PROBLEM)]
-    maximize: Annotated[bool, Option(Kind.PROBLEM, default=False)]
+    goal: Annotated[str | Sequence[str] | None, Option(Kind.PROBLEM)]
+    maximize: Annotated[bool | Sequence[bool], Option(Kind.PROBLEM, default=False)]
     constraints: Annotated[Any, Option(Kind.PROBLEM, default=())]
+    data: Annotated[Mapping[str, Any] | None, Option(Kind.PROBLEM)]
+    derived: Annotated[Mapping[str, Any] | None, Option(Kind.PROBLEM)]
+    fit: Annotated[Any, Option(Kind.PROBLEM)]
+    description: Annotated[str | None, Option(Kind.PROBLEM)]
 
     max_trials: Annotated[
         int | None, _everywhere(Kind.BUDGET, "Stop after this many trials, earlier ones included.", least=1)

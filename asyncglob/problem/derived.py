@@ -19,8 +19,8 @@ def read_derived(given: Any, taken: Collection[str]) -> Derived:
     found = Derived({}, {}, {})
     if given is not None and not isinstance(given, Mapping):
         raise SetupError(f"derived must be a dict of formulas by name, not {given!r:.200}")
-    available = set(taken)
-    for name, entry in (given or {}).items():
+    available, given = set(taken), given or {}
+    for name, entry in given.items():
         try:
             expression, unit = _read(name, entry, available, given)
             unknown = expression.unknown(available)

@@ -13,7 +13,13 @@ from asyncglob.problem.names import Names
 from asyncglob.problem.outputs import as_number
 from asyncglob_base.errors import SetupError
 
-LARGEST = 1e300  # beyond this a value is a mark for "no value", such as sys.float_info.max
+LARGEST = 1e300  # from here on, a value may be a mark
+
+
+def is_void(value: float) -> bool:
+    """It can only be a mark for "no value", such as 1e300 or `sys.float_info.max`."""
+    size = abs(value)
+    return size >= LARGEST and (size >= 1e307 or size == float(f"{size:.0e}"))
 
 
 class Goal:
@@ -73,7 +79,7 @@ class Goal:
                 raise
             given = scope.outputs["value"]
         number = as_number(given)
-        if number is not None and math.isfinite(number) and self.sign * number > -LARGEST:
+        if number is not None and math.isfinite(number) and not is_void(min(self.sign * number, 0.0)):
             return number
         subject = "the value" if name == "value" else name
         if isinstance(given, np.ndarray | list) and len(given) > 1:

@@ -13,7 +13,7 @@ import numpy as np
 from asyncglob.problem.formulas.batch import BATCH, ELEMENTWISE, can_batch
 from asyncglob.problem.formulas.nodes import Node, Scope, UndefinedError, kind_of
 from asyncglob.problem.formulas.operations import as_operand
-from asyncglob.problem.names import Names
+from asyncglob.problem.names import Names, Source
 from asyncglob.problem.space import FloatArray
 
 _KEEP_LENGTH = {*ELEMENTWISE, "cumsum", "diff"}
@@ -72,7 +72,7 @@ class Layout:
         self.width = 0
         self._slots: dict[Node, int] = {}
         self._constants: list[Any] = []
-        self._sources: list[tuple[int, Callable[[FloatArray], Any]]] = []
+        self._sources: list[tuple[int, Source]] = []
         self._one_by_one: list[tuple[int, Node]] = []
         self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
         for root in roots:

@@ -12,7 +12,7 @@ from asyncglob.problem.expression import Expression
 from asyncglob.problem.fit import BoundSeries, Series, bind_series, read_series
 from asyncglob.problem.formulas.nodes import Scope
 from asyncglob.problem.formulas.operations import as_operand
-from asyncglob.problem.goals import LARGEST
+from asyncglob.problem.goals import is_void
 from asyncglob.problem.names import Names
 from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
@@ -71,7 +71,7 @@ class ProblemRecord:
             return None
         if trial.value is None:
             return trial.violation, math.inf
-        return (trial.violation, self.sign * trial.value) if abs(trial.value) < LARGEST else None
+        return None if any(map(is_void, trial.values)) else (trial.violation, self.sign * trial.value)
 
     def margins(self, amounts: tuple[float, ...]) -> dict[str, float]:
         """By how much each constraint holds: negative if it is broken, NaN if it was not computed."""

@@ -4,12 +4,16 @@ import html
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import columns, row, show
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
+
+if TYPE_CHECKING:
+    from asyncglob.problem.fit_statistics import Fit
 
 STOP_REASONS = {
     "max_trials": "the budget of trials is spent",
@@ -81,6 +85,15 @@ class Result:
             sentences.insert(0, "No feasible point was found; this is the least violating one.")
         return " ".join([*sentences, self._detail]).replace(" \n", "\n").strip()
 
+    @cached_property
+    def fit(self) -> "Fit | None":
+        """The standard errors, correlations and residuals, if the goal is a fit and a trial has a value."""
+        if not self._record.fits or self.best is None or self.best.value is None:
+            return None
+        from asyncglob.problem.fit_statistics import Fit  # it loads SciPy
+
+        return Fit(self._record, self.trials, self.best)
+
     @property
     def utilisation(self) -> float | None:
         """The share of the workers' time that went into finished trials; None if no engine ran them."""
@@ -113,6 +126,11 @@ class Result:
             lines.append(("params", named(self.params)))
         if set(self.outputs) - {"value"}:
             lines.append(("outputs", named(self.outputs)))
+        if self.fit:
+            lines += [
+                ("errors", named(self.fit.standard_errors)),
+                *(("note", each) for each in self.fit.notes),
+            ]
         lines += [("margin", f"{show(margin)} on {label}") for label, margin in self.margins.items()]
         return [*lines, ("nfev", f"{self.nfev} ({self.failed} failed)" if self.failed else str(self.nfev))]
 

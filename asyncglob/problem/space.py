@@ -165,7 +165,7 @@ class Space:
     def numbers(self, points: FloatArray) -> FloatArray:
         """The keys of many points as rows, with ordered discrete variables taken between their levels."""
         if self.is_box:
-            return self._low + points * self._width
+            return np.asarray(self._low + points * self._width)
         numbers, points = np.tile(self._first, (len(points), 1)), self._ranked(points)
         for each, axes, places in self._alike:
             numbers[:, places] = each.decode_many(points[:, axes])

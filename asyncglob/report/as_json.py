@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from asyncglob.problem.formulas.operations import as_plain
 from asyncglob.problem.result import Result
 
 
@@ -19,6 +20,9 @@ def as_json(result: Result) -> dict[str, Any]:
             "message": result.message,
         }
     )
+    if fit := result.fit:
+        names = ("standard_errors", "names", "correlations", "residuals", "degrees_of_freedom", "notes")
+        summary["fit"] = finite_json({name: as_plain(getattr(fit, name)) for name in names})
     return summary
 
 

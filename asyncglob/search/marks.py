@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from asyncglob.problem.goals import LARGEST
+from asyncglob.problem.goals import is_void
 
 LEAST_MARK = 1e15
 # The greatest integers and single-precision float, netCDF's fill value, and SCPI's infinity and NaN.
@@ -28,9 +28,9 @@ class Marks:
     def is_mark(self, value: float) -> bool:
         if value >= LEAST_MARK:
             out_of_scale = value > 1e100 * self._greatest > 0
-            if value >= LARGEST or out_of_scale or (value > 1e6 * self._greatest and _is_round(value)):
+            if is_void(value) or out_of_scale or (value > 1e6 * self._greatest and _is_round(value)):
                 return True
-        if LARGEST > abs(value) > self._greatest:
+        if abs(value) > self._greatest and not is_void(value):
             self._greatest = abs(value)
         return False
 

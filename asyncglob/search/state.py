@@ -31,6 +31,7 @@ from asyncglob.search.keys import Keys
 from asyncglob.search.marks import Marks
 from asyncglob.search.method import Method, MethodOptions, Outcome, Proposal, Setting
 from asyncglob.search.rounding import Rounding
+from asyncglob.search.stencil import Stencil
 from asyncglob_base.errors import SetupError
 
 FREE_ANSWERS = 300  # in a row, before the search picks a point itself
@@ -114,6 +115,7 @@ class SearchState:
             admissible,
             self._checkpoint,
         )
+        self._stencil = Stencil(problem.record, max_trials) if problem.record.fits else None
         self._fresh = FreshPoints(self._setting, problem.screen, self._keys.of, self._seen)
         self.method = options._build(self._setting) if space.dimension else _NoFreedom()
         variables = space.describe()["variables"]
@@ -124,7 +126,7 @@ class SearchState:
     @property
     def slow(self) -> bool:
         """The next `ask` may take long enough to hold up an event loop."""
-        return self.method.slow or not self._exact or self.problem.screened_count > 0
+        return self.method.slow or not self._exact or self.problem.screened_count > 0 or bool(self._stencil)
 
     @property
     def ending(self) -> tuple[str, str] | None:
@@ -171,6 +173,12 @@ class SearchState:
             return self._hand_out(self._interrupted.popleft())
         while self.starts:
             if pending := self._adopt_new(self._keys.of_start(self.starts.popleft())):
+                return pending
+        while (
+            self._stencil
+            and (point := self._stencil.propose(self.trials, self.best, self.charged)) is not None
+        ):
+            if pending := self._adopt_new(self._keys.of(self._keys.admit(point)[0])):
                 return pending
         return self._ask_method()
 

@@ -20,7 +20,7 @@ RATIOS = {
     "auto-resume": ("resuming", "auto_resume"),
 }
 # name: its module, whose `measure` gives a table of its own
-TABLES = {"http": "http_in_flight", "interval": "interval_methods"}
+TABLES = {"http": "http_in_flight", "interval": "interval_methods", "standard-errors": "standard_errors"}
 GROUPS = {"cost": ["ask-tell", "growth", "engine", "command", "auto", "auto-growth", "startup"]}
 
 

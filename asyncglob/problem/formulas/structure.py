@@ -32,7 +32,8 @@ def keeps_affine(node: Node) -> bool:
 
 def additive_terms(node: Node) -> list[Node]:
     """The operands of a chain of sums and differences."""
-    found, waiting = [], [node]
+    found: list[Node] = []
+    waiting = [node]
     while waiting:
         each = waiting.pop()
         if each.op in ("add", "subtract", "negative", "positive") and len(found) + len(waiting) < MAX_TERMS:
