@@ -29,9 +29,9 @@ def from_json(reply: Any, readers: list[Reader]) -> float | Outputs:
     if len(readers) == 1 and isinstance(reply, int | float):
         return {readers[0].name: outputs_in(reply)}
     if len(readers) == 1 and isinstance(reply, list) and not readers[0].key:
-        return {readers[0].name: unquoted(reply)}
+        return {readers[0].name: _follow(reply, "[*]", readers[0])}
     return {
-        reader.name: _follow(reply if reader.key else outputs_in(reply), reader.key or reader.name)
+        reader.name: _follow(reply if reader.key else outputs_in(reply), reader.key or reader.name, reader)
         for reader in readers
     }
 
@@ -54,7 +54,9 @@ def from_vectors(reply: Any, readers: list[Reader]) -> float | Outputs:
     for reader, count in zip(readers, counts, strict=True):
         own = list(itertools.islice(stream, count))
         is_array = count != 1 or reader.rows is not None
-        outputs[reader.name] = _follow(reply, reader.key) if reader.key else own if is_array else own[0]
+        outputs[reader.name] = (
+            _follow(reply, reader.key, reader) if reader.key else own if is_array else own[0]
+        )
     return outputs
 
 
@@ -80,8 +82,8 @@ def _transcript(text: str) -> Transcript:
     return transcript
 
 
-def _follow(node: Any, key: str) -> Any:
+def _follow(node: Any, key: str, reader: Reader) -> Any:
     try:
-        return unquoted(follow_key(node, key))
+        return reader.counted(unquoted(follow_key(node, key)))
     except ValueError as error:
         raise SimulatorError(f"in the reply, {error}", json.dumps(node)[:4000]) from None

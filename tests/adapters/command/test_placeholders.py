@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from asyncglob_adapters.command import Command
 from asyncglob_adapters.command.filling.placeholders import Deck, Template, deck_placeholders
 from asyncglob_base.errors import SetupError
 
@@ -23,6 +24,46 @@ def test_filling(text, filled):
     template = Template(text, "deck")
     template.check(VALUES)
     assert template.fill(VALUES) == filled
+
+
+ARRAYS = {
+    "half": [0.5, 0.25],
+    "pipe": [{"mm": 300, "bore (in)": 12}, {"mm": 25.4, "bore (in)": 1}],
+    "t.top": 2,
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "filled"),
+    [
+        ("{{half[0]}} {{ half[-1]:.3f }} {{t.top}}", "0.5 0.250 2"),
+        ('{{pipe[1].mm}} {{pipe[0]["bore (in)"]:3d}}', "25.4  12"),
+        ("{{half}}|{{pipe.mm:6.1f}}", "0.5 0.25| 300.0   25.4"),
+    ],
+)
+def test_elements_and_properties(text, filled):
+    assert Template(text, "deck").fill(ARRAYS) == filled
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{{half[2]}}", r"half\[0\] to half\[1\]"),
+        ("{{pipe[0]}}", "fields of pipe.*mm"),
+        ("{{pipe[0].MM}}", "Did you mean 'mm'"),
+        ("{{half[0][0]}}", "one value"),
+        ("{{half[i]}}", "not a placeholder"),
+        ("{{half[0:1]}}", "not a placeholder"),
+    ],
+)
+def test_an_element_that_is_not_there_is_refused_before_the_run(text, cause):
+    with pytest.raises(SetupError, match=cause):
+        Template(text, "deck").check(ARRAYS)
+
+
+def test_each_element_is_recorded_as_its_own_placeholder_rounds_it():
+    command = Command("echo {{half[0]:.1f}} {{half[1]}} {{half[-1]:.2f}}")
+    assert command.as_sent({"half": [0.123, 0.456, 0.789]}) == {"half": [0.1, 0.456, 0.79]}
 
 
 @given(st.floats(allow_nan=False))

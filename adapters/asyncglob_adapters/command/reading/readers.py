@@ -99,12 +99,12 @@ class Reader:
         try:
             if self.is_binary:
                 value, text = binary.read_array(transcript, self.key, self.line, self.column)
-                return Reading(self.name, self.file, self._counted(value), None, text)
+                return Reading(self.name, self.file, self.counted(value), None, text)
             passages = transcript.passages()
             if self.key is not None:
                 text, words = documents.find_key(passages, self.key, self.each)
                 value = self.number(words) if isinstance(words, str) else list(map(self.number, words))
-                return Reading(self.name, self.file, self._counted(value), None, text)
+                return Reading(self.name, self.file, self.counted(value), None, text)
             return self._reading(list(itertools.islice(self._words(passages), MAX_ELEMENTS + 1)))
         except _LineError as error:
             line, text = error.spot.number, error.spot.line[:500]
@@ -131,7 +131,8 @@ class Reader:
                 fix = "; choose one with column"
             raise ValueError(f"{error}{fix}") from None
 
-    def _counted(self, value: Any) -> Any:
+    def counted(self, value: Any) -> Any:
+        """As many values as `rows` asks for; `ValueError` if there are fewer, or more than the limit."""
         count = len(value) if isinstance(value, list) else 1
         if count > MAX_ELEMENTS:
             raise ValueError(f"it has more than the limit of {MAX_ELEMENTS:,} values")
@@ -153,7 +154,7 @@ class Reader:
         else:
             numbers = self._numbers(words)
         place = first.number, first.line[:500], None, last.number, last.line[:500]
-        return Reading(self.name, self.file, self._counted(numbers), *place)
+        return Reading(self.name, self.file, self.counted(numbers), *place)
 
     def _numbers(self, words: list[_Word]) -> list[float]:
         numbers = []
