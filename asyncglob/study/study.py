@@ -42,9 +42,9 @@ class Study:
         check_keys(tables, source)
         self.entries = space_entries(tables, source, base)
         given = tables.given("derived", "fit")
-        data = read_data(tables, source, base)
+        self._data = read_data(tables, source, base)
         with self._blame("variables"):
-            self.space = Space(self.entries, data, given.get("derived"))
+            self.space = Space(self.entries, self._data.values, given.get("derived"))
         self._fit = given.get("fit")
         if tables.minimize is not None and tables.maximize is not None:
             raise source.mistake(("maximize",), "give minimize or maximize, not both")
@@ -80,7 +80,8 @@ class Study:
             constraints,
             fit=self._fit,
             description=self.tables.description,
-            output_units={name: output.unit for name, output in self.tables.outputs.items() if output.unit},
+            output_units=self._data.units
+            | {name: output.unit for name, output in self.tables.outputs.items() if output.unit},
         )
 
     @contextmanager
@@ -122,7 +123,7 @@ class Study:
             raise (self.source.mistake(path or fallback, cause) if path or fallback else error) from None
 
     def warnings(self) -> list[str]:
-        return [*self.source.doubts, *self._unreached()]
+        return [*self.source.doubts, *self._data.notes, *self._unreached()]
 
     def _unreached(self) -> list[str]:
         """A variable that reaches nothing costs trials, and is usually a forgotten placeholder."""
