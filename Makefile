@@ -33,7 +33,8 @@ $(BIN)/python:
 	touch $@
 
 # umbridge declares the obsolete PyPI package "asyncio", which it does not need.
+# iOpt asks for NumPy 1, and its test functions need none of its requirements.
 .venv/test.ready: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[test,lint]'
-	$(INSTALL) --no-deps umbridge
+	$(INSTALL) --no-deps umbridge iOpt
 	touch $@

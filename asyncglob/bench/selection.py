@@ -8,6 +8,7 @@ from pathlib import Path
 from asyncglob.bench.case import Suite
 from asyncglob.bench.names import expand
 from asyncglob.bench.problems.instances import read_instances
+from asyncglob.bench.problems.numbered import numbered_instances
 from asyncglob.bench.suites import GROUPS, SUITES, load_suite
 from asyncglob_base.errors import SetupError
 
@@ -24,13 +25,20 @@ def select(
     problems: str | None = None,
 ) -> list[Suite]:
     names = expand(names, "suite", SUITES, GROUPS)
-    drawn = read_instances(instances)
+    drawn = read_instances(path for path in instances if not _means_iopt(path))
+    if any(map(_means_iopt, instances)):
+        wanted = [name for name in names if name.startswith(("gkls-", "grishagin")) and name not in drawn]
+        drawn |= {name: numbered_instances(name) for name in wanted}
     suites = [load_suite(name, seed=seed, instances=drawn, per_coordinate=per_coordinate) for name in names]
     if cap is not None:
         suites = [_with_cap(suite, cap) for suite in suites]
     if problems is not None:
         suites = [_with_problems(suite, problems) for suite in suites]
     return suites
+
+
+def _means_iopt(path: Path) -> bool:
+    return str(path).lower() == "iopt" and not path.is_file()
 
 
 def _with_cap(suite: Suite, text: str) -> Suite:

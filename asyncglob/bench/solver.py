@@ -11,16 +11,16 @@ from asyncglob.bench.names import canonical
 from asyncglob.bench.peers.catalogue import PEERS, run_peer
 from asyncglob.bench.runner import make_search, run_method
 from asyncglob.bench.tally import Attempt
-from asyncglob.search.catalogue import METHODS, describe, resolve
+from asyncglob.search.catalogue import METHODS, MethodLike, describe, resolve
 from asyncglob_base.errors import SetupError, suggest
 
 
 class OwnSolver:
     parallel = True
 
-    def __init__(self, text: str) -> None:
-        self._options = resolve(text)
-        self.name = describe(self._options)
+    def __init__(self, method: MethodLike, name: str = "") -> None:
+        self._options = resolve(method)
+        self.name = name or describe(self._options)
         self.build: str | None = f"{asyncglob.__version__}+{source_digest(METHODS[self._options.name][0])}"
 
     def refusal(self, case: Case, cap: int | None) -> str | None:
@@ -43,7 +43,8 @@ class PeerSolver:
         self.build = self._peer.version()
 
     def refusal(self, case: Case, cap: int | None) -> str | None:
-        return self._peer.refusal(case) if self.build else f"absent; it comes with {self._peer.package}"
+        packages = " and ".join(filter(None, (self._peer.package, self._peer.also)))
+        return self._peer.refusal(case) if self.build else f"absent; it comes with {packages}"
 
     def run(self, case: Case, cap: int | None, workers: int = 1) -> Attempt:
         return run_peer(self._peer, case, cap)
@@ -53,7 +54,7 @@ Solver = OwnSolver | PeerSolver
 
 
 def find_solvers(texts: Iterable[str]) -> list[Solver]:
-    """Each once, in the order given. "peers" stands for all of them."""
+    """Each once, in the order given. "peers" stands for all that are not slow."""
     found: list[Solver] = []
     for text in texts:
         name, bracket, _ = text.partition("(")
@@ -67,7 +68,8 @@ def find_solvers(texts: Iterable[str]) -> list[Solver]:
         elif bracket:
             raise SetupError(f"peers run at their defaults; write {key!r} in place of {text!r}")
         else:
-            found += map(PeerSolver, PEERS if key == "peers" else [key])
+            quick = [each for each, peer in PEERS.items() if not peer.slow]
+            found += map(PeerSolver, quick if key == "peers" else [key])
     return list({solver.name: solver for solver in found}.values())
 
 

@@ -41,7 +41,7 @@ class Statement:
 
     def numbers(self, case: "Case", answer: Any) -> Sequence[float]:
         """The value and then each constraint, for the referee and the peers. NaN marks a failure."""
-        return answer if case.constraints else (float(answer),)  # type: ignore[no-any-return]
+        return answer if case.constraints else (float(answer),)
 
 
 def _names(case: "Case") -> list[str]:

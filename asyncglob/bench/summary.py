@@ -23,9 +23,8 @@ class Summary:
     failed: float
     """The share of trials that failed."""
     cpu_per_trial: float
-    clock: float
-    """Mean simulated time."""
     geometric_clock: float
+    """The geometric mean of the simulated time."""
     figures: dict[str, list[float]]
     """Each of the attempts' own figures, over the problems."""
 
@@ -47,7 +46,6 @@ def summarise(attempts: Sequence[Attempt], cap: int | Sequence[int | None] | Non
         score=fmean(share_of_targets(each.gap) for each in attempts),
         failed=sum(each.failed for each in attempts) / spent,
         cpu_per_trial=sum(each.cpu for each in attempts) / spent,
-        clock=fmean(each.clock for each in attempts),
         geometric_clock=geometric_mean(max(each.clock, SHORTEST) for each in attempts),
         figures={name: [each.figures[name] for each in attempts] for name in attempts[0].figures},
     )

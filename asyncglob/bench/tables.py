@@ -29,7 +29,9 @@ def suite_table(entries: Sequence[Entry]) -> Table:
         if not suite.measure.at_cap:
             columns["time to solve"] = lambda _, summary: three_digits(summary.geometric_clock)
         columns["speed-up"] = lambda entry, summary: (
-            three_digits(alone[entry.solver.name].clock / summary.clock) if entry.workers > 1 else ""
+            three_digits(alone[entry.solver.name].geometric_clock / summary.geometric_clock)
+            if entry.workers > 1
+            else ""
         )
     if len(alone) > 1 and not suite.measure.at_cap:
         first, reference = next(iter(alone.items()))

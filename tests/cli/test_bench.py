@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import subprocess
+from statistics import geometric_mean
 
 import pytest
 
@@ -33,7 +34,9 @@ def test_the_table_shows_what_the_results_file_holds(tmp_path, capsys):
     trials, clocks = ([record[field] for record in records] for field in ("trials", "clock"))
     assert float(alone["mean trials"]) == pytest.approx(sum(trials[:3]) / 3, abs=0.05)
     assert int(alone["worst"].replace(",", "")) == max(trials[:3])
-    assert float(together["speed-up"]) == pytest.approx(sum(clocks[:3]) / sum(clocks[3:6]), rel=0.01)
+    times = geometric_mean(clocks[:3]), geometric_mean(clocks[3:6])
+    assert float(together["time to solve"]) == pytest.approx(times[1], rel=0.01)
+    assert float(together["speed-up"]) == pytest.approx(times[0] / times[1], rel=0.01)
     assert re.match("always|never|if a trial takes", peer["the first is quicker"])
     assert "[6/9] gkls-2-simple: direct" in err
 

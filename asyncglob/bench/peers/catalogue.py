@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import importlib.metadata
+import importlib.util
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -31,9 +32,15 @@ class Peer:
     only: Curve | None = None
     """The one kind of problem that it takes."""
     max_dimension: int | None = None
+    also: str | None = None
+    """A package that it needs and does not bring."""
+    slow: bool = False
+    """It takes hours on a suite, so it runs only when it is named."""
 
     def version(self) -> str | None:
         """None if it is absent."""
+        if self.also and not importlib.util.find_spec(self.also):
+            return None
         try:
             with warnings.catch_warnings(action="ignore"):  # pycma asks for matplotlib
                 module = importlib.import_module(self.module)
@@ -74,7 +81,15 @@ PEERS = {
     "dlib": Peer("dlib", "dlib-bin", solvers.dlib, abilities=["integers"]),
     "cma": Peer("cma", "cma", partial(solvers.cma, surrogate=False), abilities=["integers"]),
     "lq-cma": Peer("cma", "cma", partial(solvers.cma, surrogate=True), abilities=["integers"]),
-    "optuna": Peer("optuna", "optuna", solvers.optuna, abilities=["constraints", "integers"]),
+    "optuna": Peer(
+        "optuna", "optuna", partial(solvers.optuna, sampler="TPESampler"),
+        abilities=["constraints", "integers"],
+    ),
+    "optuna-gp": Peer(
+        "optuna", "optuna", partial(solvers.optuna, sampler="GPSampler"),
+        abilities=["constraints", "integers"], also="torch", slow=True,
+    ),
+    "pybads": Peer("pybads", "pybads", solvers.pybads, slow=True),
     "nomad": Peer("PyNomad", "PyNomadBBO", solvers.nomad, abilities=["constraints", "integers"]),
 }  # fmt: skip
 

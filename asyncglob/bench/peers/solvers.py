@@ -1,6 +1,7 @@
 """One start of each peer, at its defaults. A peer is imported only when it runs."""
 
 import contextlib
+import logging
 import math
 from functools import partial
 from typing import Any
@@ -122,7 +123,7 @@ def cma(oracle: Oracle, surrogate: bool) -> None:
     minimise(oracle.value, oracle.start, 0.25, options)
 
 
-def optuna(oracle: Oracle) -> None:
+def optuna(oracle: Oracle, sampler: str) -> None:
     import optuna
 
     def objective(trial: optuna.Trial) -> float:
@@ -141,10 +142,24 @@ def optuna(oracle: Oracle) -> None:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.CRITICAL)
     try:
-        study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=oracle.seed))
+        study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=oracle.seed))
         study.optimize(objective, n_trials=oracle.budget)
     finally:
         optuna.logging.set_verbosity(verbosity)
+
+
+def pybads(oracle: Oracle) -> None:
+    from pybads import BADS
+
+    box = oracle.low, oracle.high
+    options = {"max_fun_evals": oracle.budget, "random_seed": oracle.seed, "display": "off"}
+    # It would otherwise print its warnings among the tables, through a handler that it adds to the root.
+    root, quiet = logging.getLogger(), logging.NullHandler()
+    root.addHandler(quiet)
+    try:
+        BADS(oracle.value, oracle.start, *box, *box, options=options).optimize()
+    finally:
+        root.removeHandler(quiet)
 
 
 def nomad(oracle: Oracle) -> None:

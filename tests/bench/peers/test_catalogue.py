@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from asyncglob.bench.peers.catalogue import PEERS, Peer, run_peer
+from asyncglob.bench.statement import SQUARES
 from tests.bench.cases import BOUNDS, bowl, watched
 
 # The bench extra leaves these out, so they are tested only where somebody has installed them.
-BESIDE_THE_EXTRA = {"iopt"}
+BESIDE_THE_EXTRA = {"iopt", "optuna-gp"}
 NAMES = [
     name for name, peer in PEERS.items() if not peer.only and (name not in BESIDE_THE_EXTRA or peer.version())
 ]
@@ -69,6 +70,29 @@ def test_ctrl_c_gets_through_it(name):
             run_peer(installed(name), case, 30)
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if "equalities" in PEERS[name].abilities])
+def test_it_meets_an_equality(name):
+    case, points = watched(lambda x: (bowl(x), x[1] - 3, x[0] - 1), 0.01, 1.0, constraints=2, equalities=1)
+    assert run_peer(installed(name), case, 300).solved
+    assert points[-1][0] == pytest.approx(1, abs=1e-4)
+
+
+def test_least_squares_takes_residuals_through_failures_and_nothing_else():
+    def residuals(x):
+        return np.full(2, math.nan) if x[1] > 1.2 else np.array([x[0] - 2, x[1] - 0.3])
+
+    case, points = watched(residuals, statement=SQUARES)
+    attempt = run_peer(PEERS["least-squares"], case, 100)
+    assert (attempt.solved, attempt.trials) == (True, len(points))
+    assert attempt.failed > 0
+    assert "sum(r**2)" in PEERS["least-squares"].refusal(case.as_numbers())
+
+
+def test_a_peer_is_absent_without_a_package_that_it_needs():
+    assert replace(PEERS["direct"], also="numpy").version()
+    assert replace(PEERS["direct"], also="no_such_package").version() is None
 
 
 def test_a_local_solver_starts_at_the_centre_and_then_at_random():
