@@ -1,9 +1,13 @@
 """One trial in full, for people to read: its variables, derived values, outputs and constraints."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from asyncglob.problem.record import ProblemRecord
+from asyncglob.problem.result import Result
 from asyncglob.problem.rows import goal_name, show
 from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
@@ -16,13 +20,33 @@ class Entry(NamedTuple):
     name: str
     value: Any
     unit: str = ""
+    error: float = math.nan
+    """The standard error: NaN if there is none, and infinite if the data leave the value open."""
 
     def text(self, digits: int = 7) -> str:
-        """The value with its unit."""
-        return f"{show(self.value, digits)} {show(self.unit)}" if self.unit else show(self.value, digits)
+        """The value with its standard error and its unit."""
+        error = f"+- {show_error(self.error)}" if math.isfinite(self.error) else ""
+        doubt = "(not determined)" if self.error == math.inf else ""
+        return " ".join(filter(None, [show(self.value, digits), error, show(self.unit), doubt]))
 
     def cell(self, digits: int = 7) -> str:
         return f"{show(self.name)} = {self.text(digits)}"
+
+
+def show_error(error: float) -> str:
+    """To two digits, which is all that a standard error has: 1200, not 1.2e+03."""
+    return show(float(f"{error:.2g}"))
+
+
+def standard_errors(result: Result) -> dict[str, float]:
+    """Those of a fit, for each element of the variables."""
+    errors: dict[str, float] = {}
+    for name, error in result.fit.standard_errors.items() if result.fit else ():
+        if np.ndim(error):
+            errors |= {f"{name}[{place}]": each for place, each in enumerate(error.tolist())}
+        else:
+            errors[name] = error
+    return errors
 
 
 def trial_name(trial: Trial) -> str:
@@ -60,16 +84,21 @@ def free_entries(space: Space, trial: Trial) -> list[Entry]:
 
 
 class Details:
-    """The trial must lie inside the space."""
+    """The trial must lie inside the space. `errors` are the `standard_errors` of its variables."""
 
-    def __init__(self, record: ProblemRecord, trial: Trial) -> None:
+    def __init__(
+        self, record: ProblemRecord, trial: Trial, errors: Mapping[str, float] | None = None
+    ) -> None:
+        self.errors = errors or {}
         self.record, self.trial, space, units = record, trial, record.space, record.units
         self.scope = record.scope(trial)
         self.values = record.values(trial)
         """Every name that has a value in the trial's formulas."""
         self.goal = goal_entry(record, trial)
         params = space.params(trial._key)
-        self.variables = [Entry(name, params[name], units.get(name, "")) for name in space.declared]
+        self.variables = [
+            Entry(name, params[name], units.get(name, ""), self.error(name)) for name in space.declared
+        ]
         """As they were declared: a counted variable is one entry, with a list."""
         self.derived = [
             Entry(name, self.values[name], units.get(name, ""))
@@ -82,3 +111,6 @@ class Details:
         self.bounds = bounds_touched(space, trial)
         margins = record.margins(trial._constraints)
         self.constraints = [standing(*each, record.names, self.scope) for each in margins.items()]
+
+    def error(self, element: str) -> float:
+        return self.errors.get(element, math.nan)

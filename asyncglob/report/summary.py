@@ -11,11 +11,14 @@ from rich.console import Console
 from rich.text import Text
 
 from asyncglob.engine.journal.folders import TRIALS
+from asyncglob.problem.fit_statistics import Fit
 from asyncglob.problem.result import Result
-from asyncglob.problem.rows import printable, show
+from asyncglob.problem.rows import is_sequence, printable, show
+from asyncglob.problem.trial import Trial
 from asyncglob.report.designs import other_designs
-from asyncglob.report.details import Details, Entry, brief_entries, free_entries, trial_name
+from asyncglob.report.details import Details, Entry, brief_entries, free_entries, standard_errors, trial_name
 from asyncglob.report.failures import group_failures
+from asyncglob.report.fits import misfits, show_correlation, strongest_correlations
 from asyncglob.report.limits import Standing
 from asyncglob.report.terminal import INDENT, aligned, fill, in_columns, listed
 
@@ -30,7 +33,7 @@ def print_summary(result: Result, folder: Path | None, opening: Sequence[str] = 
     width = max(console.width, 20)
     # In a log, a sentence stays on one line, where it can be searched for.
     story = _story(result, folder, opening, width, console.is_terminal)
-    answer = [] if result.best is None else _answer(Details(result._record, result.best), width)
+    answer = [] if result.best is None else _answer(result, result.best, width)
     # One line is for the prompt.
     room = max(console.height, LEAST_HEIGHT) - 1 - len(story) - len(answer)
     for line in [*map(Text, story + _rivals(result, width, room)), *answer]:
@@ -90,12 +93,26 @@ def _rivals(result: Result, width: int, room: int) -> list[str]:
     return ["Other good designs, in separate basins:", *lines] if lines else []
 
 
-def _answer(details: Details, width: int) -> list[Text]:
+def _answer(result: Result, best: Trial, width: int) -> list[Text]:
+    details = Details(result._record, best, standard_errors(result))
     lines = _variables(details, width)
     for heading, entries in (("Outputs: ", details.outputs), ("Derived: ", details.derived)):
-        if cells := [each.cell() for each in entries if each.name != details.goal.name]:
+        # Of a fit's curves, the residuals say more than the extremes.
+        shown = (each for each in entries if not (result.fit and is_sequence(each.value)))
+        if cells := [each.cell() for each in shown if each.name != details.goal.name]:
             lines += map(Text, listed(cells, width, heading, 2 if len(lines) > ONE_A_LINE + 1 else 4))
+    lines += _fit(result.fit, details, width) if result.fit else []
     return [*lines, *_constraints(details.constraints, width), *_verdict(details, width)]
+
+
+def _fit(fit: Fit, details: Details, width: int) -> list[Text]:
+    cells = [f"{each.rms.text(3)} for {show(each.name)}" for each in misfits(details)]
+    lines = listed(cells, width, f"RMS of the {len(fit.residuals):,} residuals: ", 2) if cells else []
+    for first, second, value in strongest_correlations(fit, 1):
+        pair = f"between {show(first)} and {show(second)}"
+        lines += fill([f"{show_correlation(value)},", pair], width, "Strongest correlation: ")
+    notes = [line for note in fit.notes for line in fill(printable(note).split(), width, "Note: ")]
+    return [*map(Text, lines), *(Text(line, "yellow") for line in notes)]
 
 
 def _variables(details: Details, width: int) -> list[Text]:
@@ -122,16 +139,21 @@ def _variables(details: Details, width: int) -> list[Text]:
         lines = list(map(Text, columns))
     for each in details.variables:
         if declared[each.name].count is not None:
-            lines += map(Text, _counted(brief_entries(each.name, declared[each.name], each.value), width))
+            elements = [
+                element._replace(error=details.error(f"{each.name}[{place}]"))
+                for place, element in enumerate(brief_entries(each.name, declared[each.name], each.value))
+            ]
+            lines += map(Text, _counted(elements, width))
     for side in ("lower", "upper"):
         if names := [show(name) for name, own in bounds.items() if own == side]:
             lines += [Text(note, "yellow") for note in listed(names, width, f"At the {side} bound: ")]
-    return [Text(f"Variables of {trial_name(details.trial)}:"), *lines]
+    errors = ", +- one standard error" if any(map(math.isfinite, details.errors.values())) else ""
+    return [Text(f"Variables of {trial_name(details.trial)}{errors}:"), *lines]
 
 
 def _counted(elements: list[Entry], width: int) -> list[str]:
-    name, _, unit = elements[0]
-    cells = [show(each.value) for each in elements]
+    name, unit = elements[0].name, elements[0].unit
+    cells = [each._replace(unit="").text() for each in elements]
     cells[0] = f"[{cells[0]}"
     cells[-1] += f"] {show(unit)}" if unit else "]"
     return listed(cells, width, f"{INDENT}{show(name)} = ", MOST_VARIABLE_LINES, 2 * INDENT)

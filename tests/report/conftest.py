@@ -5,7 +5,6 @@ import pytest
 
 from asyncglob import minimize
 from asyncglob.engine.journal.stored import read_run
-from asyncglob.problem.problem import Problem
 from asyncglob.report.page import render
 
 
@@ -27,7 +26,7 @@ class Page:
 @pytest.fixture
 def report_of(tmp_path):
     def run(function, space, max_trials=6, method="adaptive", **problem):
-        minimize(function, Problem(space, **problem), max_trials=max_trials, method=method, journal=tmp_path)
+        minimize(function, space, max_trials=max_trials, method=method, journal=tmp_path, **problem)
         return Page(tmp_path)
 
     return run

@@ -14,8 +14,9 @@ from asyncglob import __version__
 from asyncglob.engine.journal.stored import StoredRun
 from asyncglob.problem.rows import printable, show
 from asyncglob.report.as_json import finite_json
-from asyncglob.report.details import free_entries, trial_name
+from asyncglob.report.details import free_entries, show_error, trial_name
 from asyncglob.report.failures import group_failures
+from asyncglob.report.fits import misfits, show_correlation, strongest_correlations
 from asyncglob.report.page import space_charts, time_charts
 from asyncglob.report.page.card import Card
 from asyncglob.report.page.figures import Figure
@@ -25,6 +26,7 @@ from asyncglob.report.page.view import View
 from asyncglob_base.formats.durations import describe_seconds
 
 BEST_POINTS, OTHER_POINTS = 12_000, 24_000  # of curves: on the best trial's card, and on all others together
+CORRELATED = 12  # parameters in a table of correlations; of more, so many of the strongest pairs
 SCRIPTS = ("charts.js", "cards.js", "table.js")
 
 
@@ -48,6 +50,10 @@ def render(run: StoredRun) -> str:
         "seconds": describe_seconds,
         "count": "{:,}".format,
         "trial_name": trial_name,
+        "show_error": show_error,
+        "show_correlation": show_correlation,
+        "misfits": misfits,
+        "strongest_correlations": strongest_correlations,
         "free_entries": partial(free_entries, view.space),
     }
     environment.globals["figures"] = figures
@@ -64,7 +70,11 @@ def render(run: StoredRun) -> str:
         setup=Setup(run),
         gain=time_charts.last_gain(view, clock),
         failures=group_failures(run.result),
-        limits={"slices": space_charts.MAX_SLICES, "points": space_charts.SLICE_POINTS},
+        limits={
+            "slices": space_charts.MAX_SLICES,
+            "points": space_charts.SLICE_POINTS,
+            "correlated": CORRELATED,
+        },
         data=_script_data({"figures": finite_json(figures), "table": trial_table(view)}),
         plotly=get_plotlyjs(),
         script="\n".join(map(_asset, SCRIPTS)),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from asyncglob.problem.rows import show
 from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import Choice, Variable
-from asyncglob.report.details import Details, Entry, brief_entries
+from asyncglob.report.details import Details, Entry, brief_entries, standard_errors
 from asyncglob.report.page.curve_charts import curve_charts, fit_chart
 from asyncglob.report.page.curves import Curves
 from asyncglob.report.page.figures import Figure
@@ -38,7 +38,8 @@ class Grid(NamedTuple):
 class Card:
     def __init__(self, view: View, trial: Trial, points: int) -> None:
         """Its charts share about `points` points for each of their lines."""
-        self.trial, self.details = trial, Details(view.record, trial)
+        errors = standard_errors(view.result) if trial is view.best else None
+        self.trial, self.details = trial, Details(view.record, trial, errors)
         self.rows: list[VariableRow] = []
         self.grids: list[Grid] = []
         self._add_variables(view)
@@ -72,6 +73,7 @@ class Card:
                 entry = Entry(name, values[name], variable.unit or "")
                 if len(own) > MOST_ROWS:
                     [entry] = brief_entries(name, variable, [entry.value])
+                entry = entry._replace(error=self.details.error(name))
                 place = None if variable.unordered else places.get(name)
                 rows.append(VariableRow(entry, _range(variable), place, self.details.bounds.get(name)))
             if len(rows) > MOST_ROWS:
