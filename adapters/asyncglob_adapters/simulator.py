@@ -114,6 +114,10 @@ class Adapter:
         """The values that a placeholder's format rounds, as the simulator will read them."""
         return None
 
+    def is_sent(self, derived: str) -> bool:
+        """Whether the simulator may see this derived value. If not, a change to it spoils no stored trial."""
+        return True
+
     def fingerprint(self) -> Mapping[str, str]:
         """What the results depend on, such as {"command": ..., "template deck.cir": digest}. No secrets."""
         return {}

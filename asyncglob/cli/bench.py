@@ -75,7 +75,7 @@ def command(
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
               ags, iopt, dlib, cma, lq-cma, optuna, nomad
     Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, startup
-              busy, resume, http, interval
+              busy, resume, size, http, interval
     """
     if measure:
         others = [name for name, value in context.params.items() if value and name != "measure"]

@@ -202,7 +202,7 @@ class Lifecycle:
             result = stored_result(journal.history, stop.reason, stop.detail)
         else:
             damage = journal.history.damage if journal else ""
-            result = Result(self._problem.brief, trials, stop.reason, f"{stop.detail} {damage}".rstrip())
+            result = Result(self._problem.record, trials, stop.reason, f"{stop.detail} {damage}".rstrip())
             result._capacity = self._capacity
         self._events.emit("info", "run stopped", reason=stop.reason, trials=result.nfev)
         return result

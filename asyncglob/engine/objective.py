@@ -23,6 +23,9 @@ class Function(Adapter):
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
 
+    def is_sent(self, derived: str) -> bool:
+        return False
+
     def _provenance(self) -> Provenance:
         return of_function(self._function)
 

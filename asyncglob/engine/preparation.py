@@ -1,20 +1,18 @@
 """All that happens before the first trial. It blocks, so it runs in a worker thread."""
 
-import os
 import secrets
 
 from asyncglob.engine.journal import entries
 from asyncglob.engine.journal.events import Events
-from asyncglob.engine.journal.known_table import read_known_table
 from asyncglob.engine.journal.records import Record
 from asyncglob.engine.journal.resume import restore, trials_to_restore
-from asyncglob.engine.journal.stored import JOURNAL, read_run
 from asyncglob.engine.journal.writer import Journal
+from asyncglob.engine.known.sources import known_results, start_points
 from asyncglob.engine.outstanding import OUTLIVING, Outstanding
 from asyncglob.engine.settings import Settings
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
-from asyncglob.search.earlier import Earlier, read_known, read_starts
+from asyncglob.search.earlier import Earlier
 from asyncglob.search.state import SearchState
 from asyncglob_adapters.simulator import Adapter
 from asyncglob_base.errors import SetupError
@@ -32,8 +30,8 @@ class Preparation:
         if settings.leave_jobs and not (adapter.outlives_solver and journal):
             raise SetupError(f"leave_jobs needs a run folder, and {OUTLIVING}")
         self.outstanding = Outstanding(adapter, journal.folder if journal else None)
-        self._starts = read_starts(settings.x0, problem.space)
-        self._known = self._read_known()
+        self._starts = start_points(settings.x0, problem.space)
+        self._known = known_results(settings.known, problem, names or ())
         self._stored: list[Earlier] = []
         self.run_id = secrets.token_hex(8)
         self.resumed = False
@@ -41,21 +39,12 @@ class Preparation:
         """What the journal must hold before the first trial starts."""
         if journal is not None:
             history, fingerprint = journal.history, adapter.fingerprint()
-            self._stored = trials_to_restore(history, problem, fingerprint, settings)
+            self._stored = trials_to_restore(history, problem, adapter, fingerprint, settings)
             self.resumed = bool(history.calls)
             self.run_id = history.calls[-1]["run_id"] if self.resumed else self.run_id
-            call = entries.call(self.run_id, problem.brief, settings, fingerprint, adapter._provenance())
+            call = entries.call(self.run_id, problem.record, settings, fingerprint, adapter._provenance())
             # The header repeats the first call, so that no one damaged line can lose the problem.
             self.records = [call] if self.resumed else [call | {"type": "header"}, call]
-
-    def _read_known(self) -> list[Earlier]:
-        known = self._settings.known
-        if isinstance(known, str | os.PathLike):
-            if os.path.isdir(known) or os.path.basename(known) == JOURNAL:
-                known = read_run(known).result
-            else:
-                known = read_known_table(known, self._problem, self._adapter.output_names() or ())
-        return read_known(known, self._problem.space)
 
     @property
     def spent(self) -> bool:

@@ -12,6 +12,7 @@ from asyncglob_base.errors import SetupError
 Answer = float | dict[str, Any]
 """A lone number, or outputs by name. A curve among them is a read-only array of floats."""
 
+MAX_NUMBERS = 10_000_000  # in all the arrays of one trial
 MAX_KEPT_LIST = 100  # a list of whole numbers or flags stays one up to this length: it may hold indices
 
 # pandas' NA and NaT, Arrow's null, netCDF's and NumPy's masked, by name so that none is imported
@@ -32,6 +33,12 @@ def read_answer(given: Any) -> Answer:
     if type(given) is float:
         return given
     if isinstance(given, Mapping):
+        if (size := sum(map(_size, given.values()))) > MAX_NUMBERS:
+            largest = max(given, key=lambda name: _size(given[name]))
+            raise SetupError(
+                f"a trial gave {size:,} numbers, and the limit is {MAX_NUMBERS:,}. "
+                f"Thin out {largest!r}, or give only what the goal and the constraints need."
+            )
         return {str(name): _output(value) for name, value in given.items()}
     if is_no_value(given):
         return {"value": None}
@@ -40,6 +47,15 @@ def read_answer(given: Any) -> Answer:
     if isinstance(given, complex | np.complexfloating):  # Python's answer to the root of a negative number
         return {"value": str(given)}
     raise SetupError(f"the objective must give a number or a mapping of named outputs, not {given!r:.200}")
+
+
+def _size(value: Any) -> int:
+    if type(value) is float:
+        return 1
+    if isinstance(value, list | tuple | range):
+        return len(value) * _size(value[0]) if value else 0
+    shape = getattr(value, "shape", ())
+    return math.prod(shape) if isinstance(shape, tuple) else 1
 
 
 def is_no_value(given: Any) -> bool:

@@ -110,7 +110,8 @@ class Result:
         except ImportError:
             raise ImportError("Result.to_frame needs pandas: pip install pandas") from None
         names = columns(self._record, self.trials)
-        frame = pandas.DataFrame([row(trial, names) for trial in self.trials], columns=list(names))
+        rows = [row(self._record, trial, names) for trial in self.trials]
+        frame = pandas.DataFrame(rows, columns=list(names))
         for name in ("started", "finished"):
             frame[name] = pandas.to_datetime(frame[name], utc=True)
         return frame

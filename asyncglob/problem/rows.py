@@ -4,44 +4,72 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import islice
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
+from asyncglob.problem.variables import Choice, Variable, plain
+from asyncglob_base.errors import SetupError
 
 LEADING = ("number", "status", "value")
 TRAILING = ("feasible", "error", "started", "finished")
 IN_FULL = 6  # a longer array is shown by its length and its extremes
 _FORMULA_OPENERS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")  # the last four are full-width forms
 
-Columns = Mapping[str, tuple[str, str]]
-"""For each heading, where its cells come from ("trial", "params" or "outputs") and their name there."""
+
+class Column(NamedTuple):
+    source: Literal["trial", "params", "outputs", "derived"]
+    name: str
+    part: str | None = None
+    """The property, if the variable is a catalogue."""
 
 
-def columns(record: ProblemRecord, trials: Iterable[Trial]) -> Columns:
-    """A name that is taken gets its source as a prefix: "params.status", "outputs.x"."""
-    found = {name: ("trial", name) for name in LEADING}
+def columns(record: ProblemRecord, trials: Iterable[Trial]) -> dict[str, Column]:
+    """By heading. A name that is taken gets its source as a prefix: "params.status", "outputs.x"."""
+    space = record.space
     outputs = {name: None for trial in trials for name in trial._outputs or ()}
     if record.goal in (None, "value"):
         outputs.pop("value", None)
-    for source, names in (
-        ("params", [*record.space.variables, *record.space.constants]),
-        ("outputs", outputs),
+    found = {name: Column("trial", name) for name in LEADING}
+    for column in (
+        *(
+            Column("params", name, part)
+            for name, variable in space.variables.items()
+            for part in properties(variable) or (None,)
+        ),
+        *(Column("params", name) for name in space.constants),
+        *(Column("outputs", name) for name in outputs),
+        *(Column("derived", name) for name in record.derived),
     ):
-        for name in names:
-            found[f"{source}.{name}" if name in found or name in TRAILING else name] = (source, name)
-    return found | {name: ("trial", name) for name in TRAILING}
+        heading = column.name if column.part is None else f"{column.name}.{column.part}"
+        whole = column.source != "params" and heading in space.declared
+        taken = whole or heading in found or heading in TRAILING
+        found[f"{column.source}.{heading}" if taken else heading] = column
+    return found | {name: Column("trial", name) for name in TRAILING}
 
 
-def row(trial: Trial, names: Columns) -> list[Any]:
-    named = {"params": trial.params, "outputs": trial.outputs}
-    return [
-        _attribute(trial, name) if source == "trial" else named[source].get(name)
-        for source, name in names.values()
-    ]
+def properties(variable: Variable) -> list[str]:
+    """Those of a catalogue's items; none for another variable."""
+    if not isinstance(variable, Choice) or variable.numeric or variable.unordered:
+        return []
+    return [*dict.fromkeys(name for item in variable.stored for name in item)]
+
+
+def row(record: ProblemRecord, trial: Trial, names: Mapping[str, Column]) -> list[Any]:
+    """A curve is one cell, which holds a read-only array."""
+    named: dict[str, Mapping[str, Any]] = {"params": {}, "outputs": trial._array_outputs, "derived": {}}
+    with suppress(SetupError):  # a counted variable had another length when the trial ran
+        named["params"] = record.space.elements(trial._plain_params)
+        if record.derived:
+            named["derived"] = record.values(trial)
+    cells = []
+    for source, name, part in names.values():
+        cell = _attribute(trial, name) if source == "trial" else named[source].get(name)
+        cells.append(plain(cell.get(part) if part is not None and isinstance(cell, dict) else cell))
+    return cells
 
 
 def _attribute(trial: Trial, name: str) -> Any:
@@ -52,7 +80,7 @@ def _attribute(trial: Trial, name: str) -> Any:
 
 
 def goal_name(record: ProblemRecord, trial: Trial) -> str:
-    outputs = trial.outputs
+    outputs = trial._array_outputs
     return record.goal or (next(iter(outputs)) if len(outputs) == 1 else "value")
 
 

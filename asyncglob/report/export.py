@@ -4,7 +4,10 @@ import csv
 import itertools
 import json
 import math
+from collections.abc import Iterator
 from typing import Any, TextIO
+
+import numpy as np
 
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import as_text_cell, columns, printable, row
@@ -12,13 +15,28 @@ from asyncglob.report.as_json import finite_json
 
 
 def write_csv(result: Result, file: TextIO) -> None:
-    names = columns(result._brief, result.trials)
     plain = csv.writer(file, lineterminator="\n")
     quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for cells in itertools.chain([list(names)], (row(trial, names) for trial in result.trials)):
+    headings, rows = _table(result)
+    for cells in itertools.chain([headings], rows):
         texts = [_cell(value) for value in cells]
         # Where a spreadsheet splits on semicolons, what follows one would open a cell of its own.
         (quoted if ";" in "".join(texts) else plain).writerow(texts)
+
+
+def write_json_lines(result: Result, file: TextIO) -> None:
+    headings, rows = _table(result)
+    for cells in rows:
+        file.write(json.dumps(finite_json(dict(zip(headings, cells, strict=True)))) + "\n")
+
+
+def _table(result: Result) -> tuple[list[str], Iterator[list[Any]]]:
+    """Rows are made one at a time, since a run's curves may not fit in memory as lists."""
+    names = columns(result._record, result.trials)
+    rows = (row(result._record, trial, names) for trial in result.trials)
+    return list(names), (
+        [cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in cells] for cells in rows
+    )
 
 
 def _cell(value: Any) -> str:
@@ -29,9 +47,3 @@ def _cell(value: Any) -> str:
     if isinstance(value, float | int):
         return "'-inf" if value == -math.inf else repr(value)
     return as_text_cell(printable(value if isinstance(value, str) else json.dumps(value)).replace("\n", " "))
-
-
-def write_json_lines(result: Result, file: TextIO) -> None:
-    names = columns(result._brief, result.trials)
-    for trial in result.trials:
-        file.write(json.dumps(finite_json(dict(zip(names, row(trial, names), strict=True)))) + "\n")

@@ -18,7 +18,7 @@ import numpy as np
 
 from asyncglob.problem.composition import Composition
 from asyncglob.problem.linear import read_linear
-from asyncglob.problem.outputs import Answer, read_answer
+from asyncglob.problem.outputs import Answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.result import Result
 from asyncglob.problem.space import FloatArray
@@ -53,7 +53,7 @@ class _Interrupted(Exception):
 
 
 class _NoFreedom(Method):
-    """For a space of one point, and for a search that was interrupted."""
+    """For a space of one point."""
 
     def propose(self) -> Proposal:
         return Proposal(np.empty(0), 0, None, None)
@@ -92,6 +92,8 @@ class SearchState:
         self._best_rank = (math.inf, math.inf)
         self._seen: dict[bytes, Trial] = {}
         self._aside: set[bytes] = set()
+        self._readings: dict[bytes, list[Trial]] = {}
+        """The known results at each point."""
         self._interrupted: deque[Pending] = deque()
         self._last_number = self._last_known = 0
         self._ending: tuple[str, str] | None = None
@@ -147,7 +149,7 @@ class SearchState:
         return Result(self.problem.record, self.trials, reason, detail)
 
     def interrupt(self) -> None:
-        """End a slow `ask` soon, from any thread. None gives a trial after this."""
+        """End a slow `ask` soon, from any thread. The method is left alone after this, even by `finish`."""
         self._stopping = True
 
     def _checkpoint(self) -> None:
@@ -163,7 +165,6 @@ class SearchState:
         try:
             return None if self._stopping or self.ending else self._ask()
         except _Interrupted:
-            self.method = _NoFreedom()  # it was left halfway, and the running trials need no method
             return None
         finally:
             self._asking = False
@@ -275,15 +276,20 @@ class SearchState:
 
     def finish(self, trial: Trial, answer: Answer | None, assessment: Assessment) -> None:
         pending = self.pending.pop(trial.number)
+        self._enter(trial, answer, assessment)
+        if self._stopping:  # the method may have been left halfway, or still be proposing in a thread
+            return
+        free = trial.number < 0
+        for ticket in pending.tickets:
+            self.method.record(ticket, pending.point, self._outcome(trial, free))
+            free = True
+
+    def _enter(self, trial: Trial, answer: Answer | None, assessment: Assessment) -> None:
         trial._settle(answer, assessment)
         self.trials.append(trial)
         place = self.problem.record.rank(trial)
         if place is not None and place < self._best_rank:
             self.best, self._best_rank = trial, place
-        free = trial.number < 0
-        for ticket in pending.tickets:
-            self.method.record(ticket, pending.point, self._outcome(trial, free))
-            free = True
 
     def _outcome(self, trial: Trial, free: bool) -> Outcome:
         if trial.error is not None:
@@ -313,14 +319,15 @@ class SearchState:
         return marked
 
     def add_known(self, earlier: Earlier) -> Trial | None:
-        """Take a result from elsewhere. None if the search has that point already."""
+        """Take a result from elsewhere. None if the search has run that point, or has that very result."""
         key, inside = self._place(earlier.params)
-        if key in self._seen or key in self._aside:
+        if (key in self._seen or key in self._aside) and key not in self._readings:
             return None
-        if inside and earlier.answer is not None:
-            assessment = self.problem.assess(key, read_answer(earlier.answer), known=True)
-            if assessment.missing:
-                raise SetupError(f"the known result at {earlier.params}: {assessment.error}")
+        assessment = self._assess_earlier(earlier, key, inside, known=True)
+        if any(_is_same_result(trial, assessment) for trial in self._readings.get(key, ())):
+            return None
+        if inside and assessment.missing:
+            raise SetupError(f"the known result at {earlier.params}: {assessment.error}")
         earlier.number = self._last_known - 1
         return self.restore(earlier)
 
@@ -336,25 +343,27 @@ class SearchState:
             return None
         trial.log, trial.started, trial.finished = earlier.log, earlier.started, earlier.finished
         self.charged += not trial.known
-        assessment = Assessment(None, (), earlier.error)
-        if earlier.answer is not None:
-            if type(earlier.answer) is dict:
-                earlier.answer = read_answer(earlier.answer)  # stored lists become curves
-            assessment = self.problem.assess(
-                key, earlier.answer, trial.known, None if inside else earlier.params
-            )
+        assessment = self._assess_earlier(earlier, key, inside, trial.known)
+        if trial.known:
+            self._readings.setdefault(key, []).append(trial)
         # An output that was missing when the trial ran failed it; one that is only now asked for does not.
-        if inside and key not in self._seen and (not assessment.missing or earlier.error is not None):
+        fits = inside and (not assessment.missing or earlier.error is not None)
+        if fits and key not in self._seen:
             self._outputs_checked |= assessment.error is None
             self._file(trial, earlier)
             self.finish(trial, earlier.answer, assessment)
-        else:
+            return trial
+        if not (fits and trial.known):  # a second reading of a known point can be the result
             # It stays on record, but says nothing about the present problem.
             trial._inside, trial._params = False, earlier.params
             self._aside.add(key)
-            trial._settle(earlier.answer, assessment)
-            self.trials.append(trial)
+        self._enter(trial, earlier.answer, assessment)
         return trial
+
+    def _assess_earlier(self, earlier: Earlier, key: bytes, inside: bool, known: bool) -> Assessment:
+        if earlier.answer is None:
+            return Assessment(None, (), earlier.error)
+        return self.problem.assess(key, earlier.answer, known, None if inside else earlier.params)
 
     def _place(self, params: Mapping[str, Any]) -> tuple[bytes, bool]:
         """The key of stored values, and whether they lie in the space."""
@@ -382,3 +391,14 @@ class SearchState:
         )
         self.pending[trial.number] = pending
         return pending
+
+
+def _is_same_result(trial: Trial, assessment: Assessment) -> bool:
+    """To the digits that survive a spreadsheet."""
+    if trial.error is not None or assessment.error is not None:
+        return trial.error is not None and assessment.error is not None
+    ours = (trial.value, *trial._other_values, *trial._constraints)
+    theirs = (assessment.value, *assessment.other_values, *assessment.constraints)
+    return len(ours) == len(theirs) and bool(
+        np.allclose(np.array(ours, dtype=float), np.array(theirs, dtype=float), 1e-9, 0, equal_nan=True)
+    )

@@ -81,8 +81,8 @@ def test_another_file_is_refused_and_left_alone(data, tmp_path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    with pytest.raises(SetupError, match="format 2: open it with a newer"):
-        load(folder_with(encode({"type": "header", "format": 2}), tmp_path))
+    with pytest.raises(SetupError, match="format 3: open it with a newer"):
+        load(folder_with(encode({"type": "header", "format": 3}), tmp_path))
 
 
 values = st.recursive(
@@ -132,7 +132,7 @@ def test_a_file_that_cannot_grow_leaves_a_sound_journal(tmp_path):
     script = (
         "import asyncglob, resource, sys\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))\n"
-        "print(minimize(sum, [(0, 1)], max_trials=500, method='genetic', journal=sys.argv[1]))"
+        "print(asyncglob.minimize(sum, [(0, 1)], max_trials=500, method='genetic', journal=sys.argv[1]))"
     )
     done = subprocess.run(
         [sys.executable, "-B", "-c", script, tmp_path], capture_output=True, text=True, check=True

@@ -2,13 +2,14 @@ import csv
 import io
 import math
 
+import numpy as np
 import pytest
 import structlog
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asyncglob import Choice, Integer, SetupError, SimulatorError, load, minimize
-from asyncglob.engine.journal.known_table import read_known_table
+from asyncglob import Choice, Command, Integer, Real, SetupError, SimulatorError, load, minimize
+from asyncglob.engine.known.results import read_known_table
 from asyncglob.problem.problem import Problem
 from asyncglob.report.export import write_csv, write_json_lines
 from tests.engine.objectives import BOX, LIGHT, NAMED, Counted, bowl, points
@@ -200,3 +201,123 @@ def test_a_damaged_table_is_read_or_refused_with_the_files_name(tmp_path_factory
     else:
         sound = all(row.params.keys() == SPACE.keys() and math.isfinite(row.params["länge"]) for row in rows)
     assert sound
+
+
+def known_from(text, tmp_path, objective=bowl, space=None, **arguments):
+    (tmp_path / "old.csv").write_text(text, encoding="utf-8")
+    space = space or {"x": (0, 1)}
+    return minimize(objective, space, known=tmp_path / "old.csv", max_trials=0, **arguments, **LIGHT)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,value,seconds\n0.5,1.0,30\n0.1,5.0,2\n",
+        "x,seconds,Value,note\n0.5,30,1.0,measured twice\n0.1,2,5.0,\n0.7,3,,not run\n",
+        "x,value,note\n0.5,1.0,measured twice\n0.1,5.0,\n",
+        "x,value\nmm,kg\n0.5,1.0\n0.1,5.0\n",
+        "x;value\n[1/s];-\n0,5;1\n0,1;5\n",
+        "x,value\n0.5,1.0\n0.5,5.0\n0.5,1.0\n",
+    ],
+)
+def test_the_column_named_value_is_the_goal_whatever_stands_beside_it(text, tmp_path):
+    assert [trial.value for trial in known_from(text, tmp_path).trials] == [1.0, 5.0]
+
+
+def test_the_simulators_only_output_is_found_among_other_columns(tmp_path):
+    command = Command(["echo", "{{x}}"], outputs={"mass": {"after": "mass"}})
+    assert known_from("x,seconds,mass\n0.5,30,2\n", tmp_path, command).fun == 2
+
+
+def test_a_second_reading_counts_and_is_stored_once(tmp_path):
+    for _ in range(2):
+        result = known_from("x,value\n0.5,5\n0.5,1\n", tmp_path, journal=tmp_path / "run")
+        assert (len(result.trials), result.fun, load(tmp_path / "run").fun) == (2, 1, 1)
+
+
+def test_a_spreadsheets_marks_for_no_value_fail_their_rows(tmp_path):
+    result = known_from("x,value\n0.1,#N/A\n0.2,None\n0.3,nan\n0.4,2\n", tmp_path)
+    assert [trial.status for trial in result.trials] == ["failed"] * 3 + ["ok"]
+
+
+ARRAYS = {
+    "space": {
+        "half": Real(0, 1, count=2),
+        "pipe": Choice(
+            [{"mm": 10, "kind": "=a"}, {"mm": 10, "kind": "b"}, {"mm": 20.5, "kind": "b"}], count=2
+        ),
+        "shape": Choice([None, (1, 2), True]),
+    },
+    "derived": {"length": "sum(half)", "far": "cumsum(half)", "peak": "max(gain)"},
+    "goal": "peak + sum(pipe.mm) + mean(long)",
+    "constraints": ["gain >= 0.1"],
+    **LIGHT,
+}
+
+
+def sweep(params):
+    long = np.linspace(0, params["half"][0] + 0.1, 9000)  # past the csv module's limit for a cell
+    return {"gain": params["half"] + 0.05, "long": long, "gaps": [1.5, math.nan], "half": 3.0}
+
+
+@pytest.mark.parametrize("write", [write_csv, write_json_lines, None])
+def test_arrays_and_derived_values_are_exported_and_read_back(write, tmp_path):
+    first = minimize(sweep, max_trials=12, **ARRAYS)
+    frame = first.to_frame()
+    assert list(frame)[3:-4] == [
+        "half[0]", "half[1]", "pipe[0].mm", "pipe[0].kind", "pipe[1].mm", "pipe[1].kind", "shape",
+        "gain", "long", "gaps", "outputs.half", "length", "far", "peak",
+    ]  # fmt: skip
+    assert list(frame["peak"]) == [max(trial.outputs["gain"]) for trial in first.trials]
+    table = tmp_path / "trials" if write else frame
+    if write:
+        with table.open("w", encoding="utf-8") as file:
+            write(first, file)
+    second = minimize(sweep, max_trials=0, known=table, **ARRAYS)
+    third = minimize(sweep, max_trials=12, x0=table, seed=5, **ARRAYS)
+
+    def facts(result):
+        return [
+            repr((*trial.x, trial.value, trial.feasible, sorted(trial.outputs.items())))
+            for trial in result.trials
+        ]
+
+    assert facts(second) == facts(third) == facts(first)
+
+
+COUNTED = {"half": Real(0, 1, count=2)}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'half,gain\n"[0.25, 0.5]","[1.5, 4]"\n',
+        "half[0];half[1];gain[0];gain[1];gain[2]\n0,25;0,5;1,5;4;\n",
+        '{"half": [0.25, 0.5], "gain": [1.5, 4]}\n',
+    ],
+)
+def test_an_array_may_be_one_cell_or_a_column_for_each_element(text, tmp_path):
+    result = known_from(text, tmp_path, space=COUNTED, goal="sum(gain)")
+    assert (list(result.x), result.fun) == ([0.25, 0.5], 5.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('half,gain\n[0.25],"[1, 2]"\n', "line 2: half: expected a list of 2 values, not 1"),
+        ('half,gain\n"[0.2, null]","[1, 2]"\n', "not a list of finite numbers"),
+        ('half[0],gain\n0.5,"[1, 2]"\n', r"no column for the variable 'half\[1\]'"),
+        ('half,gain\n"[0, 1]","[1, 2"\n', "gain: .* is not a list"),
+        (f'half,gain\n"[0, 1]","{str([1.5] * 9000)[:32767]}"\n', "gain: the list is cut short"),
+    ],
+    ids=range(5),
+)
+def test_a_doubtful_array_is_refused_with_the_cause(text, words, tmp_path):
+    with pytest.raises(SetupError, match=words):
+        known_from(text, tmp_path, space=COUNTED, goal="sum(gain)")
+
+
+def test_a_start_point_outside_the_space_is_refused_with_its_line(tmp_path):
+    (tmp_path / "starts.csv").write_text("a,b\n0.5,0.5\n0.5,7\n")
+    with pytest.raises(SetupError, match=r"starts.csv: line 3: b: 7.0 is outside"):
+        minimize(bowl, NAMED, x0=str(tmp_path / "starts.csv"), max_trials=1, **LIGHT)

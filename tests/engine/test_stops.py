@@ -214,8 +214,8 @@ def test_a_mistake_is_named(arguments, words):
         minimize(async_bowl, BOX, **{"max_trials": 3, **LIGHT, **arguments})
 
 
-def test_a_misspelt_argument_or_a_missing_return_is_named():
+def test_a_misspelt_argument_or_an_answer_of_the_wrong_type_is_named():
     with pytest.raises(TypeError, match="Did you mean 'max_trials'"):
         minimize(bowl, BOX, max_trails=3)
     with pytest.raises(SetupError, match="must give a number"):
-        minimize(lambda x: None, BOX, max_trials=3, **LIGHT)
+        minimize(lambda x: "done", BOX, max_trials=3, **LIGHT)

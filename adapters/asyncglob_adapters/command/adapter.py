@@ -120,6 +120,11 @@ class Command(Adapter):
     def as_sent(self, params: Mapping[str, Value]) -> Mapping[str, Value] | None:
         return plan_of(self).as_sent(params) or None
 
+    def is_sent(self, derived: str) -> bool:
+        placeholders = (each for template in plan_of(self).templates() for each in template.placeholders)
+        filled = any(each.path({derived: None})[0] == derived for each in placeholders)
+        return filled or bool(self._recipe.driver.arguments)
+
     def fingerprint(self) -> Mapping[str, str]:
         return Plan(self._recipe).fingerprint()
 

@@ -72,6 +72,9 @@ class Dask(Adapter):
     def as_sent(self, params: Mapping[str, Value]) -> Mapping[str, Value] | None:
         return self._local.as_sent(params)
 
+    def is_sent(self, derived: str) -> bool:
+        return self._local.is_sent(derived)
+
     def fingerprint(self) -> Mapping[str, str]:
         return self._local.fingerprint()
 

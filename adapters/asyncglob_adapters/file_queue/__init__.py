@@ -70,6 +70,9 @@ class FileQueue(Adapter):
     def as_sent(self, params: Mapping[str, Value]) -> Mapping[str, Value] | None:
         return self.command.as_sent(params) if self.command else None
 
+    def is_sent(self, derived: str) -> bool:
+        return self.command is None or self.command.is_sent(derived)
+
     def fingerprint(self) -> Mapping[str, str]:
         return self.command.fingerprint() if self.command else {}
 

@@ -90,6 +90,9 @@ class Slurm(Adapter):
     def as_sent(self, params: Mapping[str, Value]) -> Mapping[str, Value] | None:
         return self.command.as_sent(params)
 
+    def is_sent(self, derived: str) -> bool:
+        return self._options.vary or self.command.is_sent(derived)
+
     def fingerprint(self) -> Mapping[str, str]:
         # The setup chooses the simulator's version. A digest, since a line may hold a secret.
         digest = hashlib.sha256(self._setup.encode(errors="replace")).hexdigest()[:16]

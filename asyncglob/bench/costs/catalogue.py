@@ -17,6 +17,7 @@ RATIOS = {
     "startup": ("engine", "startup"),
     "busy": ("workers", "busy"),
     "resume": ("engine", "resume"),
+    "size": ("size", "size"),
     "auto-resume": ("resuming", "auto_resume"),
 }
 # name: its module, whose `measure` gives a table of its own

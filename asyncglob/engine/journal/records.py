@@ -12,7 +12,7 @@ from pydantic_core import from_json
 
 Record = dict[str, Any]
 
-FORMAT = 1
+FORMAT = 2
 OPENING = b'{"type":"'
 _SEAL = re.compile(rb',"crc":"([0-9a-f]{8})"\}')
 _SEAL_LENGTH = len(b',"crc":"00000000"}')

@@ -1,29 +1,35 @@
 """Going on from a journal: what may have changed since, and filing its trials again."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from asyncglob.engine.journal import entries
+from asyncglob.engine.journal.curves import CURVES
 from asyncglob.engine.journal.records import Record
 from asyncglob.engine.journal.stored import History, Verdict
 from asyncglob.engine.settings import Settings
 from asyncglob.problem.problem import Problem
 from asyncglob.search.earlier import Earlier
 from asyncglob.search.state import SearchState
+from asyncglob_adapters.simulator import Adapter
 from asyncglob_base.errors import SetupError
 
 _CHOICE = "Pass --accept-changes (accept_changes=True) to {}, or start afresh in another folder."
+REPEATED_UNASKED = 10  # trials whose curves are lost; more would be a cost for the user to decide on
 
 
 def trials_to_restore(
-    history: History, problem: Problem, fingerprint: Mapping[str, str], settings: Settings
+    history: History, problem: Problem, adapter: Adapter, fingerprint: Mapping[str, str], settings: Settings
 ) -> list[Earlier]:
     """The stored trials, with those to be run again marked as in flight. Refuses a doubtful change."""
     stored = history.in_order()
     if not stored:
         return []
     answered = [each for each in stored if each.answer is not None]
-    changes = _changes(history.calls[-1], problem, fingerprint) if history.calls else []
+    changes = _changes(history.calls[-1], problem, adapter, fingerprint) if history.calls else []
     _require_same_variables(history, stored, problem)
+    lost = set(history.lost_curves)
+    incomplete = {number for number in lost if number > 0 and _lacks_output(history.trials[number], problem)}
     worked = any(history.verdicts[each.number].error is None for each in answered if each.number > 0)
     if worked and not settings.accept_changes:
         if changes:
@@ -31,7 +37,14 @@ def trials_to_restore(
                 f"{'; '.join(changes)} since the trials in {history.path.parent} ran, "
                 "so their results are doubtful. " + _CHOICE.format("keep them")
             )
-        _require_outputs(history, answered[-100:], problem)
+        if len(incomplete) > (0 if history.curves_missing else REPEATED_UNASKED):
+            raise SetupError(
+                f"{history.path.with_name(CURVES)} is {'missing' if history.curves_missing else 'damaged'}, "
+                f"and the problem needs its curves of {len(incomplete):,} trials. Put it back from a copy. "
+                + _CHOICE.format("run those trials again")
+            )
+        if whole := [each for each in answered if each.number not in lost]:
+            _require_outputs(history, whole[-100:], problem)
     # Where nothing ever worked, the set-up was at fault, not the points.
     mended = not worked and bool(changes or (history.stop and history.stop["reason"] == "all_failed"))
     # A changed constant has been accepted, now or before. One that was a variable still tells trials apart.
@@ -42,7 +55,8 @@ def trials_to_restore(
             each.params |= constants
         if changes and each.in_flight:
             each.attempt += 1  # so that no queue or server answers with the old deck's result
-        if (settings.retry_failed or mended) and each.number > 0 and _failed(each, problem):
+        retry = (settings.retry_failed or mended) and each.number > 0 and _failed(each, problem)
+        if retry or each.number in incomplete:
             stored[place] = Earlier(
                 each.params, number=each.number, origin=each.origin, attempt=each.attempt + 1
             )
@@ -58,18 +72,37 @@ def _failed(stored: Earlier, problem: Problem) -> bool:
         return False
 
 
-def _changes(call: Record, problem: Problem, fingerprint: Mapping[str, str]) -> list[str]:
-    space = problem.space.describe()
+def _lacks_output(stored: Earlier, problem: Problem) -> bool:
+    try:
+        key = problem.space.key(stored.params)
+    except SetupError:  # outside the present bounds
+        return False
+    if not isinstance(stored.answer, dict) or stored.error is not None:
+        return False
+    return any(name not in stored.answer for name in problem.outputs_used) or (
+        problem.assess(key, stored.answer).error is not None
+    )
+
+
+def _changes(call: Record, problem: Problem, adapter: Adapter, fingerprint: Mapping[str, str]) -> list[str]:
+    """What differs since that call in all that the simulator is given. Other changes only re-judge trials."""
+    space, stored = problem.space.describe(), call["space"]
+    sent = {name for name in problem.space.derived if adapter.is_sent(name)}
+    for name, expression in reversed(problem.space.derived.items()):
+        sent |= expression.names if name in sent else set()
+
+    def in_both(kind: str) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+        # One that is new or gone cannot have reached the simulator, unless a template changed too.
+        old, new = stored.get(kind, {}), space.get(kind, {})
+        names = [name for name in old if name in new and name in sent]
+        return {name: old[name] for name in names}, {name: new[name] for name in names}
+
     changes = []
     for kind, before, now in (
         ("the ", call["simulator"], fingerprint),
-        ("the constant ", call["space"]["constants"], space["constants"]),
-        # One that is new cannot have reached the simulator, unless a template changed too.
-        (
-            "the derived value ",
-            call["space"]["derived"],
-            {name: space["derived"].get(name, text) for name, text in call["space"]["derived"].items()},
-        ),
+        ("the constant ", stored["constants"], space["constants"]),
+        ("the derived value ", *in_both("derived")),
+        ("the data entry ", *in_both("data")),
     ):
         for name in {**before, **now}:
             if before.get(name) != now.get(name):
@@ -79,15 +112,23 @@ def _changes(call: Record, problem: Problem, fingerprint: Mapping[str, str]) -> 
 
 
 def _require_same_variables(history: History, stored: list[Earlier], problem: Problem) -> None:
-    names = problem.space.variables
+    declared = problem.space.declared
     before = history.calls[-1]["space"]["variables"] if history.calls else stored[-1].params
-    added = [name for name in names if any(name not in each.params for each in stored)]
-    removed = [name for name in before if name not in problem.space.names]
-    if added or removed:
-        cause = f"have no value for {', '.join(added)}" if added else f"also depend on {', '.join(removed)}"
-        raise SetupError(
-            f"the trials in {history.path.parent} {cause}: this is another problem, so give it another folder"
-        )
+    if added := [name for name in declared if any(name not in each.params for each in stored)]:
+        cause = f"have no value for {', '.join(added)}"
+    elif removed := [name for name in before if name not in problem.space.names]:
+        cause = f"also depend on {', '.join(removed)}"
+    elif history.calls and (
+        resized := [
+            name for name in declared if name in before and before[name].get("count") != declared[name].count
+        ]
+    ):
+        cause = f"have another count of {', '.join(resized)}"
+    else:
+        return
+    raise SetupError(
+        f"the trials in {history.path.parent} {cause}: this is another problem, so give it another folder"
+    )
 
 
 def _require_outputs(history: History, answered: list[Earlier], problem: Problem) -> None:

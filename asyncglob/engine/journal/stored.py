@@ -3,11 +3,13 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from asyncglob.engine.journal.curves import CURVES, Block, attach_curves
 from asyncglob.engine.journal.owner import Owner, find_owner
+from asyncglob.engine.journal.parts import join_parts
 from asyncglob.engine.journal.records import FORMAT, OPENING, Record, scan
-from asyncglob.problem.problem import Assessment
+from asyncglob.problem.outputs import Assessment, read_answer
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.result import Result
 from asyncglob.problem.space import Space
@@ -40,6 +42,14 @@ class History:
     stop: Record | None = None
     """How the last call ended, if it lived to say so."""
     damaged: list[int] = field(default_factory=list)
+    parts: dict[str, Any] = field(default_factory=dict)
+    """The calls' large values, by digest."""
+    blocks: dict[int, Block] = field(default_factory=dict)
+    """Where each trial's long curves lie."""
+    lost_curves: list[int] = field(default_factory=list)
+    """The trials whose long curves are damaged or missing."""
+    curves_missing: bool = False
+    """Their whole file is."""
     length: int = 0
     latest: float = 0.0
 
@@ -63,6 +73,9 @@ class History:
                 record.get("started"),
                 record.get("finished"),
             )
+            self._take_curves(record)
+        elif kind == "part":
+            self.parts[record["digest"]] = record["value"]
         elif kind == "workers":
             self.capacity.append((record["time"], record["count"]))
         elif kind == "stop":
@@ -76,6 +89,16 @@ class History:
             )
         self.latest = record.get("time") or record.get("finished") or record.get("started") or self.latest
 
+    def _take_curves(self, record: Record) -> None:
+        stored = self.trials[record["number"]]
+        self.blocks.pop(stored.number, None)
+        if isinstance(stored.answer, dict):
+            if list in map(type, stored.answer.values()):
+                stored.answer = read_answer(stored.answer)  # lists become curves again
+            if "curves" in record and isinstance(stored.answer, dict):
+                at, crc, lengths = (record["curves"][name] for name in ("at", "crc", "lengths"))
+                self.blocks[stored.number] = Block(stored.answer, at, crc, lengths)
+
     def close_span(self) -> None:
         if self.capacity and self.capacity[-1][1]:
             self.capacity.append((self.latest, 0))
@@ -88,12 +111,23 @@ class History:
 
     @property
     def damage(self) -> str:
-        """A sentence that names the damaged lines, or nothing."""
-        if not self.damaged:
-            return ""
-        lines = ", ".join(map(str, self.damaged[:20])) + (" and more" if len(self.damaged) > 20 else "")
-        noun = "lines" if len(self.damaged) > 1 else "line"
-        return f"{self.path.name} is damaged at {noun} {lines}; every sound record was read."
+        """Sentences that name the damaged lines and curves, or nothing."""
+        sentences = []
+        if self.damaged:
+            lines = _listed("line", self.damaged)
+            sentences.append(f"{self.path.name} is damaged at {lines}; every sound record was read.")
+        if self.lost_curves:
+            state, trials = (
+                "missing" if self.curves_missing else "damaged",
+                _listed("trial", self.lost_curves),
+            )
+            sentences.append(f"{CURVES} is {state}: the curves of {trials} are lost.")
+        return " ".join(sentences)
+
+
+def _listed(noun: str, numbers: list[int]) -> str:
+    more = " and more" if len(numbers) > 20 else ""
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:20]))}{more}"
 
 
 def read_history(folder: Path) -> History:
@@ -115,6 +149,13 @@ def read_history(folder: Path) -> History:
     for record in found.records:
         history.take(record)
     history.close_span()
+    for call in history.calls:
+        join_parts(call, history.parts)
+    try:
+        history.lost_curves = attach_curves(folder, history.blocks)
+    except OSError as error:
+        raise SetupError(f"cannot read {folder / CURVES}: {error.strerror}") from None
+    history.curves_missing = bool(history.blocks) and not (folder / CURVES).exists()
     return history
 
 

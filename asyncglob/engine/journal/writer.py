@@ -4,16 +4,22 @@ import contextlib
 import errno
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import anyio
 
+from asyncglob.engine.journal.appending import AppendedFile
+from asyncglob.engine.journal.curves import CurveWriter, long_curves
 from asyncglob.engine.journal.folders import TRIALS
 from asyncglob.engine.journal.owner import LOCK, Ownership
+from asyncglob.engine.journal.parts import split_parts
 from asyncglob.engine.journal.records import Record, encode
 from asyncglob.engine.journal.stored import JOURNAL, read_history
 from asyncglob_base.errors import SetupError
+
+T = TypeVar("T")
 
 RESERVE = ".reserve"
 RESERVE_SIZE = 256 * 1024
@@ -62,30 +68,37 @@ class Journal:
         except BaseException:
             self._ownership.release()
             raise
-        self._descriptor: int | None = None
-        self._length = self._synced = self.history.length
+        self._file: AppendedFile | None = None
+        self._curves: CurveWriter | None = None
         self._writing = threading.Lock()
-        self._syncing = threading.Lock()
+        self._writing_curves = threading.Lock()
+        """Apart from the other, for which the event loop may wait."""
         self._threads: anyio.CapacityLimiter | None = None
 
     @property
     def begun(self) -> bool:
-        """This call is on record."""
-        return self._length > self.history.length
+        """Whether this call is on record."""
+        return self._file is not None and self._file.length > self.history.length
 
     @own_files()
     def begin(self, records: Iterable[Record]) -> None:
         """Drop a torn tail, and write the first records of this call."""
-        flags = os.O_RDWR | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
-        self._descriptor = descriptor = os.open(self.history.path, flags, 0o666)
-        os.ftruncate(descriptor, self._length)
-        os.lseek(descriptor, max(self._length - 1, 0), os.SEEK_SET)
-        opening = b"" if os.read(descriptor, 1) in (b"", b"\n") else b"\n"
-        self._append(opening + b"".join(map(encode, records)))
+        self._file = file = AppendedFile(self.history.path, self.history.length)
+        os.lseek(file.descriptor, max(file.length - 1, 0), os.SEEK_SET)
+        lines = [b"" if os.read(file.descriptor, 1) in (b"", b"\n") else b"\n"]
+        stored = set(self.history.parts)
+        for record in records:
+            if record["type"] in ("header", "call"):
+                parts, record = split_parts(record, stored)
+                stored.update(part["digest"] for part in parts)
+                lines += map(encode, parts)
+            lines.append(encode(self._store_curves(record)))
+        if self._curves is not None:
+            self._curves.sync()
+        self._append(b"".join(lines))
         self.sync()
-        for folder in (self.folder, self.folder.parent):  # a new file is lost with its folder's entry
-            with contextlib.suppress(OSError):
-                _sync_folder(folder)
+        _sync_folder(self.folder)
+        _sync_folder(self.folder.parent)
         # Given up when the disk fills, so that the trials then running can still be recorded.
         # Random bytes, since a compressing file system would store zeros in no space.
         with contextlib.suppress(OSError):
@@ -97,72 +110,77 @@ class Journal:
 
     async def commit(self, record: Record) -> None:
         """Append a record and wait until it is on the disk."""
-        # Not the shared pool, which the host may have filled.
-        self._threads = self._threads or anyio.CapacityLimiter(8)
-        await anyio.to_thread.run_sync(self._commit, record, limiter=self._threads)
+        await self._in_thread(lambda: self._commit(record))
 
     async def flush(self) -> None:
         """Wait until all that has been appended is on the disk."""
-        self._threads = self._threads or anyio.CapacityLimiter(8)
-        await anyio.to_thread.run_sync(self.sync, limiter=self._threads)
+        await self._in_thread(self.sync)
 
+    async def _in_thread(self, work: Callable[[], None]) -> None:
+        # Not the shared pool, which the host may have filled.
+        self._threads = self._threads or anyio.CapacityLimiter(8)
+        await anyio.to_thread.run_sync(work, limiter=self._threads)
+
+    @own_files()
     def _commit(self, record: Record) -> None:
+        record = self._store_curves(record)
+        if self._curves is not None:
+            self._curves.sync()
         self.write(record)
         self.sync()
 
+    @own_files()
     def sync(self) -> None:
-        wanted = self._length
-        with self._syncing:
-            if self._synced < wanted and self._descriptor is not None:  # one fsync serves all who waited
-                reached = self._length
-                with own_files():
-                    os.fsync(self._descriptor)
-                self._synced = reached
+        if self._file is not None:
+            self._file.sync()
+
+    def _store_curves(self, record: Record) -> Record:
+        """The record as the journal is to hold it. Its curves are written, but not yet synced."""
+        if not long_curves(record):
+            return record
+        with self._writing_curves:
+            if self._curves is None:
+                self._curves = self._with_reserve(lambda: CurveWriter(self.folder))
+                _sync_folder(self.folder)
+            curves = self._curves
+            return self._with_reserve(lambda: curves.store(record))
 
     def _append(self, data: bytes) -> None:
+        file = self._file
+        assert file is not None
         with self._writing:
-            try:
-                self._write_whole(data)
-            except OSError as error:
-                if not is_disk_full(error):
-                    raise
-                self.full = True
-                (self.folder / RESERVE).unlink(missing_ok=True)
-                with own_files():
-                    self._write_whole(data)
+            self._with_reserve(lambda: file.append(data))
 
-    def _write_whole(self, data: bytes) -> None:
-        assert self._descriptor is not None
-        # Locks fail silently on some network file systems; the length does not.
-        if os.lseek(self._descriptor, 0, os.SEEK_END) != self._length:
-            raise SetupError(
-                f"something else has written to {self.history.path}; one run at a time can use a folder"
-            )
+    def _with_reserve(self, write: Callable[[], T]) -> T:
+        """If the disk is full, free the reserve and try once more."""
         try:
-            rest = memoryview(data)
-            while rest:
-                rest = rest[os.write(self._descriptor, rest) :]
-        except OSError:
-            os.ftruncate(self._descriptor, self._length)
-            raise
-        self._length += len(data)
+            return write()
+        except OSError as error:
+            if not is_disk_full(error):
+                raise
+        self.full = True
+        (self.folder / RESERVE).unlink(missing_ok=True)
+        with own_files():
+            return write()
 
     def close(self) -> None:
-        try:
-            if self._descriptor is not None:
+        with contextlib.ExitStack() as closing:
+            closing.callback(self._ownership.release)
+            for file in filter(None, (self._file, self._curves)):
+                closing.callback(file.close)
+            if self._file is not None:
                 (self.folder / RESERVE).unlink(missing_ok=True)
-                os.close(self._descriptor)
-        finally:
-            self._ownership.release()
-        if self._created and self._descriptor is None:  # a mistake in the call leaves no folder behind
+        if self._created and self._file is None:  # a mistake in the call leaves no folder behind
             with contextlib.suppress(OSError):
                 (self.folder / LOCK).unlink(missing_ok=True)
                 self.folder.rmdir()
 
 
 def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    """A new file survives a power cut only if its folder is synced too, where the system allows that."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

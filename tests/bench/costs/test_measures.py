@@ -2,12 +2,12 @@
 
 import pytest
 
-from asyncglob.bench.costs import engine, resuming, search, workers
+from asyncglob.bench.costs import engine, resuming, search, size, workers
 from asyncglob.bench.costs.ratio import times
 
 
 @pytest.mark.parametrize(
-    ("measure", "size"),
+    ("measure", "small"),
     [
         (search.ask_tell, {"trials": 200, "problems": 1}),
         (search.growth, {"trials": 1000}),
@@ -17,14 +17,15 @@ from asyncglob.bench.costs.ratio import times
         (engine.command, {"trials": 3}),
         (engine.resume, {"trials": 200}),
         (resuming.auto_resume, {"every": 10, "problems": 1}),
+        (size.size, {"trials": 20, "numbers": 600}),
         (engine.startup, {"rounds": 1}),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
-def test_it_gives_a_ratio(measure, size):
+def test_it_gives_a_ratio(measure, small):
     if measure in (search.auto, search.auto_growth):
         pytest.importorskip("cocoex")
-    row = measure(**size)[0]
+    row = measure(**small)[0]
     assert float(row.figure.split()[0].replace(",", "")) > 0
     assert row.yardstick == "absent" or float(row.ratio.replace(",", "")) > 0
 
