@@ -12,13 +12,15 @@ from asyncglob.engine.evaluation import Evaluator, Report, name_trial
 from asyncglob.engine.journal import entries
 from asyncglob.engine.journal.writer import DiskFull
 from asyncglob.engine.live import LiveRun
+from asyncglob.engine.proposer import Proposer
 from asyncglob.engine.stops import Stop, StopRules
 from asyncglob.engine.subproblems import Subproblems
 from asyncglob.engine.user_code import RAISED
 from asyncglob.problem.trial import Trial
-from asyncglob.search.state import Pending, SearchState
+from asyncglob.search.state import SearchState
 
 TURN = 0.002  # seconds of work, after which the host's other tasks get theirs
+IDLE = 0.2  # seconds with nothing to do, after which the method is asked to warm up
 
 
 class Dispatcher:
@@ -29,31 +31,23 @@ class Dispatcher:
         self._rules = StopRules(state, evaluator.settings)
         self._reports: deque[Report] = deque()
         self._user_code = evaluator.user_code
+        self._proposer = Proposer(state, evaluator.user_code)
 
     async def run(self) -> Stop:
         try:
-            async with anyio.create_task_group() as watch:
-                watch.start_soon(self._interrupt_if_cancelled, name="interrupt")
-                async with anyio.create_task_group() as tasks:
-                    stop = await self._loop(Subproblems(tasks, self._evaluator, self._receive))
-                watch.cancel_scope.cancel()
-            return stop
+            async with anyio.create_task_group() as tasks:
+                return await self._loop(Subproblems(tasks, self._evaluator, self._receive))
         finally:
+            await self._proposer.close()
             while self._reports:  # left by a cancellation, and finished all the same
                 self._file(self._reports.popleft())
-
-    async def _interrupt_if_cancelled(self) -> None:
-        """A cancellation waits for the thread that proposes, so that must hear of it."""
-        try:
-            await anyio.sleep_forever()
-        finally:
-            self._state.interrupt()
+        raise AssertionError("unreachable: nothing cancels the group from within")
 
     async def _loop(self, subproblems: Subproblems) -> Stop:
         live = self._live
 
         def on_stop(stop: Stop) -> None:
-            self._state.interrupt()
+            self._proposer.interrupt()
             if stop.now:
                 subproblems.cancel()
 
@@ -67,7 +61,7 @@ class Dispatcher:
                 elif await self._refill(subproblems) or self._reports:
                     pass
                 elif live.running:
-                    await live.changed()
+                    await self._wait()
                     turn_began = time.perf_counter()
                 else:
                     return live.stopping or self._rules.at_rest()
@@ -82,7 +76,8 @@ class Dispatcher:
         live, state = self._live, self._state
         if live.running >= live.workers or live.stopping or self._rules.hold or state.ending:
             return False
-        pending = await self._ask()
+        pending = await self._proposer.ask()
+        live.compiling = False
         if pending is None or live.stopping:
             return False
         pending.trial.started = time.time()
@@ -93,15 +88,20 @@ class Dispatcher:
         live.running += 1
         subproblems.hand_over(pending)
         if live.running < live.workers:
-            # Else all the new tasks begin in one pass of the event loop, and each may start a thread.
+            # Otherwise all the new tasks would start their threads in one long pass of the event loop.
             await anyio.lowlevel.checkpoint()
         return True
 
-    async def _ask(self) -> Pending | None:
-        state = self._state
-        pending = await self._user_code.run_search(state.ask) if state.slow else state.ask()
-        self._live.compiling = False
-        return pending
+    async def _wait(self) -> None:
+        """Until something happens. If trials take long, use the time to compile what later ones will need."""
+        live = self._live
+        if self._proposer.cold and not live.stopping:
+            with anyio.move_on_after(IDLE) as idle:
+                await live.changed()
+            if idle.cancelled_caught:
+                self._proposer.warm_up(lambda: setattr(live, "compiling", False))
+        else:
+            await live.changed()
 
     def _receive(self, report: Report) -> None:
         self._reports.append(report)

@@ -75,12 +75,15 @@ class Outcome(NamedTuple):
 
 
 class Method:
-    """A search in progress. Building one compiles or loads the kernels that it needs."""
+    """A search in progress. Building one compiles or loads the kernels that its first proposal needs."""
 
     slow: bool = False
     """The next `propose` may take milliseconds, so an event loop should hand it to a thread."""
     converged: bool = False
     """The method's own stop rule holds, and it will propose no more."""
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels of later proposals. It runs in another thread, and changes no state."""
 
     def propose(self) -> Proposal | None:
         """The next point of the best subproblem; None only if converged or waiting for a pending result."""

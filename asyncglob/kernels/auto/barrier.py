@@ -140,3 +140,9 @@ def barrier_step(
             if mu < 5e-11:
                 break
     return v[:d], multipliers
+
+
+def load() -> None:
+    """Compile `barrier_step`, or load it from the cache, by solving a problem of one variable."""
+    kinds = np.array([OBJECTIVE, TERM])
+    barrier_step(np.zeros(2), np.ones((2, 1)), np.zeros((2, 1, 1)), kinds, np.array([0.0, 0.1, 0.1]))

@@ -16,6 +16,7 @@ from asyncglob.search.auto.scheme import AdaptiveScheme
 from asyncglob.search.auto.shared import Shared
 from asyncglob.search.auto.space_filling import SpaceFilling
 from asyncglob.search.method import Method, Origin, Outcome, Proposal, Setting
+from asyncglob.search.scheme.options import Adaptive
 
 REFUND = 15 / 16
 """Of a turn that needed no trial. It is less than 1, so that endless repeats cannot hold up the others."""
@@ -48,6 +49,12 @@ class AutoSearch(Method):
         self._pool.members.append(self._multistart)
         self._rescaling = Rescaling(shared)
         self._asked = 0
+
+    def warm_up(self) -> None:
+        from asyncglob.kernels.auto import barrier
+
+        Adaptive()._build(self._shared.setting)
+        barrier.load()
 
     def propose(self) -> Proposal | None:
         shared = self._shared
