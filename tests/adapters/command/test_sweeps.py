@@ -1,6 +1,7 @@
 """Readers that give arrays, and chains of anchors."""
 
 import io
+import itertools
 import math
 import random
 import shutil
@@ -65,6 +66,14 @@ FOUND = [
     ('Run 7\n"t","V",note\ns,V,\n0,1,a b\n\n1,2,\n"t","V",note\n2,3,c\n', CSV, [1, 2, 3]),
     ("t;v\n0;1,5\n1;2\n", {**CSV, "decimal_comma": True}, [1.5, 2]),
     ("name,v\nleft tip,1\nright tip,2\n", CSV, [1, 2]),
+    *(
+        (f"t,v,w\n{cell},1,7\n1,2,7\n{cell},3,7\n", CSV, [1, 2, 3])
+        for cell in ("", "n/a", "#DIV/0!", "about 1")
+    ),
+    ("case,side,v\nhot,left,1\ncold,right,2\n", CSV, [1, 2]),
+    ("t,v,w,z\n0,1,n/a,n/a\n1,2,7,7\n", CSV, [1, 2]),
+    ("9 1.5 7\nR1 2.5 7\nN/A 3.5 7\n10 4.5 7\nResidual 0.1 7\n", ALL, [1.5, 2.5, 3.5, 4.5]),
+    ("inlet 1.5 7\n12 2.5 7\n", ALL, [1.5, 2.5]),
     ("t,v\n0,1\n1,2\n2,3\n", {**CSV, "line": 2, "rows": 1}, [2]),
     ("v,q\n1970-01-01 00:01,1\n1970-01-02 00:00,2\n", CSV, [60, 86_400]),
     ('{"r": {"v": [1, 2.5, null, "3"]}}', {"key": "r.v"}, [1, 2.5, math.nan, 3]),
@@ -100,9 +109,10 @@ def test_a_reading_knows_both_of_its_ends():
         ("0 1\n1 oops\n2 3\n", ALL, "line 2: 'oops' is not a number"),
         ("0 1\n1", ALL, "line 2.* 1 numbers"),
         ("t,v,w\n0,1,1\n1,,1\n2,3,1\n", CSV, "line 3: .*empty"),
+        ("t,v,w\n0,n/a,n/a\n1,2,3\n", CSV, "line 2: 'n/a'"),
         ("t,v\n0,1\ndiverged\n2,3\n", CSV, "line 3.* not a row"),
         ("t,v\n0,1\n1,2,5\n", CSV, "line 3"),
-        ("t,v\n", CSV, "no line|no row"),
+        ("t,v\n", CSV, "no row"),
         ("t v v\n0 1 1\n1 2 3\n", {"column": "v", "rows": "all"}, "columns 2 and 3"),
         ("t v\n0 1 2\n", {"column": "v", "rows": "all"}, "3 columns under 2 names"),
         ("A\nnothing\nA\n0 1\n", {"after": "A", "each": True, **ALL}, "no row of numbers"),
@@ -113,6 +123,18 @@ def test_a_reading_knows_both_of_its_ends():
 def test_nothing_is_padded_or_skipped(text, settings, cause):
     with pytest.raises(ValueError, match=cause):
         raise ValueError(read(text, settings).error)
+
+
+@pytest.mark.parametrize(("separator", "settings"), [(",", CSV), (";", {**CSV, "column": 2}), ("  ", ALL)])
+def test_one_bad_cell_never_costs_a_row_unnoticed(separator, settings):
+    damages = ["", "n/a", "-", "#N/A", "#DIV/0!", "*****", "1.2.3", "5dB", "oops", "1 2"]
+    for row, column, damage in itertools.product(range(1, 5), range(3), damages):
+        if (column, damage, separator) == (0, "oops", "  "):
+            continue  # in a log, a line that begins with a word is where a table ends
+        table = [["t", "v", "w"], *([str(n), f"{n}.5", "7"] for n in range(1, 5))]
+        table[row][column] = damage
+        reading = read("".join(f"{separator.join(cells)}\n" for cells in table), settings)
+        assert reading.error or reading.value == [1.5, 2.5, 3.5, 4.5], table
 
 
 @pytest.mark.parametrize("settings", [{"after": "f", "each": True}, ALL, {"after": "top", **ALL}])

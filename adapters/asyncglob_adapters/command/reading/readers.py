@@ -267,7 +267,7 @@ class Reader:
         if isinstance(self.column, str):
             heading, (column, *twins), width, separator = documents.find_heading(top, limit, self.column)
             split = functools.partial(split_columns, decimal_comma=self.decimal_comma, separator=separator)
-            start = first_row(heading.below(1), limit, split, column)
+            start = first_row(Spot(top.passage, heading.end + 1), limit, split, column)
             if not width <= (found := len(split(start.line))) <= width + bool(separator):
                 raise _LineError(
                     start, f"it has {found} columns under {width} names; give the column's number"

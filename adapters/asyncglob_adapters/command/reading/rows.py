@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from asyncglob_adapters.command.reading.anchors import Spot
-from asyncglob_base.formats.cells import is_summary, is_value
+from asyncglob_base.formats.cells import is_gap, is_summary, is_value
 from asyncglob_base.formats.numbers import is_number
 from asyncglob_base.formats.tables import MAX_TITLE_ROWS
 from asyncglob_base.formats.text import quote
@@ -13,7 +13,8 @@ from asyncglob_base.formats.text import quote
 MAX_PAGE_HEADING = 12
 
 _PLAIN = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
-_ASIDE = re.compile(r"\s*(?:[#%!]|//|\W*(?:warning|note|info)\b)", re.IGNORECASE)
+# A comment or a message. A spreadsheet's #N/A and #DIV/0! are cells.
+_ASIDE = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]{2,8}[!?])|[%!]|//|\W*(?i:warning|note|info)\b)")
 _DAMAGED = re.compile(r"\*{2,}|[-+]?\.?\d")
 
 
@@ -71,11 +72,22 @@ class Rows:
             return None
         cells = self._split(line)
         shape = [_holds_value(cell) for cell in cells]
-        if not cells or (cells[0] and shape[:1] != self._shape[:1]) or is_summary(cells[0]):
+        if not cells or is_summary(cells[0]):
+            return None
+        if len(cells) == len(self._first) and self._has_other_label(cells, shape):
+            return cells
+        if cells[0] and shape[:1] != self._shape[:1]:
             return None
         places = [own or not cell for cell, own, due in zip(cells, shape, self._shape, strict=False) if due]
         is_same_width = len(cells) == len(self._first) and shape[0]
         return cells if 2 * sum(places) > len(places) or is_same_width else None
+
+    def _has_other_label(self, cells: list[str], shape: list[bool]) -> bool:
+        """True for a row whose first cell is unlike the first row's, such as a gap, or R1 under 1."""
+        if self._separator is not None:
+            return any(shape)
+        is_title = self._shape[0] and not is_gap(cells[0]) and not re.search(r"\d", cells[0])
+        return shape[1:] == self._shape[1:] and any(shape[1:]) and not is_title
 
     def _goes_on(self, between: list[Spot], lines: list[str], cells: list[str]) -> bool:
         """True if the row under these other lines belongs to the same table."""
@@ -113,14 +125,17 @@ def first_row(start: Spot, limit: int, split: Callable[[str], list[str]], column
         if count > MAX_TITLE_ROWS or spot.position >= limit:
             break
         cells = [] if _ASIDE.match(line) else split(line)
-        if abs(column) <= len(cells) and is_row(line, cells):
-            return spot
+        if abs(column) <= len(cells):
+            is_separated = len(cells) > len(line.split()) or bool(re.search("[;\t]", line.strip()))
+            if is_row(line, cells) or (is_separated and is_number(cells[column - (column > 0)])):
+                return spot
     raise ValueError(f"no row of numbers with a column {column} stands from line {start.number} on")
 
 
 def is_row(line: str, cells: list[str]) -> bool:
     """Mostly values. A name may stand before them, but "Step 2" is a title."""
     values = sum(map(_holds_value, cells))
+    values += sum(map(is_gap, filter(None, cells))) if values else 0
     if cells and _holds_value(cells[0]):
         return 2 * values >= len(list(filter(None, cells)))
     if len(cells) == 2 and values == 1:
