@@ -141,7 +141,7 @@ def _panel(tally: _Tally, width: int) -> RenderableType:
 async def _print_lines(tally: _Tally) -> None:
     """Lines come ever more rarely, so that a week's log stays short, but a new best is told sooner."""
     live = tally.live
-    said_compiling, said_done, said_best, said_at = False, (-1, 0), None, 0.0
+    said_compiling, said_done, said_best, said_at = False, (-1, ""), None, 0.0
     while True:
         ended = live.ended
         tally.update()
@@ -150,7 +150,7 @@ async def _print_lines(tally: _Tally) -> None:
             said_compiling = True
             print(COMPILING, file=sys.stderr, flush=True)
         spent = tally.done == tally.before >= (live.settings.max_trials or math.inf)
-        news = tally.done, live.ledger.census()["queued"]
+        news = tally.done, tally.load() if live.ledger.notes else ""
         if live.began is not None and news != said_done and not spent:
             gap = min(max((now - live.began) / 5, LEAST_GAP), LONGEST_GAP)
             if ended or now - said_at >= (gap if live.best is said_best else max(gap / 10, LEAST_GAP)):

@@ -138,6 +138,7 @@ class Study:
         self._require_known_before({str(path[0]) for path in paths})
         reached = {self._element_or_whole(*path) for path in paths}
         reached.update(re.findall(r"\w+", self.goal or ""))
+        reached.update(re.findall(r"{{\s*(\w+)", str(self.tables.simulator.slurm)))
         reached.update(
             name for goal in self.problem.goals for each in goal.expressions for name in each.names
         )

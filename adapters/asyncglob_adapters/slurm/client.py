@@ -85,7 +85,12 @@ class Client:
 
     def test(self, options: Sequence[str], stop: threading.Event) -> None:
         """Have the controller judge the options, without a job."""
-        self._call(["sbatch", "--test-only", *options, "--wrap=true"], _ANSWER_WITHIN, stop)
+        try:
+            self._call(["sbatch", "--test-only", *options, "--wrap=true"], _ANSWER_WITHIN, stop)
+        except Refusal as refusal:
+            # The test also fails while the nodes that would fit are drained, although sbatch takes the job.
+            if "configuration is not available" not in str(refusal) or self._all_nodes_are_up(stop):
+                raise
 
     def submit(self, options: Sequence[str], script: os.PathLike[str], stop: threading.Event) -> str:
         printed = self._call(["sbatch", "--parsable", *options, os.fspath(script)], _SUBMIT_WITHIN, stop)
@@ -112,6 +117,13 @@ class Client:
         except Refusal as refusal:
             if not re.search("already (completing|finished)|invalid job id", str(refusal), re.IGNORECASE):
                 raise
+
+    def _all_nodes_are_up(self, stop: threading.Event) -> bool:
+        try:
+            states = self._call(["sinfo", *self._where, "--noheader", "--format=|%t"], _ANSWER_WITHIN, stop)
+        except Refusal:
+            return False
+        return set(re.findall(r"\|(\S+)", states)) <= {"idle", "idle~", "mix", "alloc", "comp"}
 
     def _call(self, words: list[str], within: float, stop: threading.Event | None) -> str:
         deadline = time.monotonic() + within
@@ -149,7 +161,7 @@ class Client:
 
 def _may_pass(name: str, nested: bool) -> bool:
     """Filters in a user's profile would hide our jobs, and a job of the solver's own would shape them."""
-    if name.startswith(("SQUEUE_", "SCANCEL_")) or name in ("SBATCH_WAIT", "SBATCH_ARRAY_INX", MARKS):
+    if name.startswith(("SQUEUE_", "SCANCEL_", "SINFO_")) or name in ("SBATCH_WAIT", "SBATCH_ARRAY_INX", MARKS):
         return False
     of_our_job = nested and name.startswith(("SLURM_", "SRUN_"))
     return not of_our_job or name.startswith(("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_MPI_TYPE"))

@@ -26,13 +26,14 @@ _MEMORY = re.compile(
     r"oom[-_]kill event|exceeded (job |virtual )?memory limit|: Out Of Memory", re.IGNORECASE
 )
 
-TOO_LARGE = re.compile(r"Partition(Time|Node)Limit|Max\w+PerJob|QOSMin|DependencyNeverSatisfied")
+TOO_LARGE = re.compile(r"PartitionTimeLimit|Max\w+PerJob|QOSMin|DependencyNeverSatisfied")
 """Reasons for waiting that lie in the job's own options. By default, sbatch accepts such a job."""
 
 STUCK = re.compile(
-    rf"{TOO_LARGE.pattern}|PartitionConfig|BadConstraints|Invalid(Account|QOS)|(Account|QOS)NotAllowed|[Hh]eld"
+    rf"{TOO_LARGE.pattern}|Partition(Config|NodeLimit|Down|Inactive)|ReqNodeNotAvail|BadConstraints"
+    r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|[Hh]eld"
 )
-"""Reasons for waiting that time alone will not mend."""
+"""Reasons for waiting that may need a person. PartitionNodeLimit is also given when nodes are down."""
 
 
 def read_ending(state: str | None, log: str) -> Ending | None:

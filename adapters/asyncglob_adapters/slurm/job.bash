@@ -1,5 +1,5 @@
 # The job of one trial, written by asyncglob. It runs the steps and leaves a trace of each, which the solver
-# reads now or after a restart. It calls neither Python nor SLURM.
+# reads now or after a restart. It needs no Python.
 
 # ag_trace NAME LINE...: a file that appears whole.
 ag_trace() {
@@ -16,8 +16,8 @@ ag_record() {
 }
 
 ag_finish() {
-    ag_trace done
     echo ended >"$ag_stage"
+    ag_trace done
     exit "$1"
 }
 
@@ -71,14 +71,17 @@ ag_begin() {
     ag_life=$ag_ticket.${SLURM_RESTART_COUNT:-0}
     local n
     # A shared disk may show the solver's files late.
-    for ((n = 0; n < 60; n++)); do
+    for ((n = 0; n < ag_late; n++)); do
         [ -e "$ag_ticket.sh" ] && cd "$ag_folder" && break
         sleep 1
     done
+    [ -e "$ag_ticket.sh" ] || exit 1
     # The claim goes to one job, or to a solver that has given this one up, so no trial runs twice.
     (set -C && echo "$SLURM_JOB_ID" >"$ag_ticket.claim") 2>/dev/null
     [ "$(cat "$ag_ticket.claim")" = "$SLURM_JOB_ID" ] && [ -e "$ag_ticket.sh" ] && cd "$ag_folder" || exit 1
     for n in "$ag_ticket".*.done; do [ ! -e "$n" ] || exit 0; done
+    # Otherwise srun would inherit sbatch's --export=NONE, and lose what the lines of `setup` have loaded.
+    export SLURM_EXPORT_ENV=ALL
     trap ag_stop TERM
     trap ag_time_out ALRM
     trap ag_exit EXIT
@@ -107,6 +110,13 @@ ag_begin() {
 # SLURM writes this line to the log before it signals any process.
 ag_count_notices() {
     grep -c "\*\*\* JOB $SLURM_JOB_ID ON .* CANCELLED AT" "$ag_ticket.log"
+}
+
+# ag_preempted STATUS. With a GraceTime, SLURM signals only srun's tasks, and files the job as FAILED or
+# COMPLETED. An MPI abort leaves the same notice, so only the controller can tell the two apart.
+ag_preempted() {
+    [ "$1" = 143 ] || grep -qs "\*\*\* STEP $SLURM_JOB_ID\.[0-9]* ON .* CANCELLED AT" stderr stdout || return 1
+    (unset "${!SQUEUE_@}" && SLURM_TIME_FORMAT=standard squeue -h -j "$SLURM_JOB_ID" -O PreemptTime) | grep -q '^[0-9]'
 }
 
 ag_before_setup() {
@@ -141,6 +151,10 @@ ag_run() {
     wait "$ag_child"
     status=$?
     [ "$(ag_count_notices)" = "$ag_notices" ] || ag_stop
+    if ag_preempted "$status"; then
+        ag_trace preempted
+        ag_stop
+    fi
     [ ! -e "$ag_life.missing" ] || { ag_record missing && ag_finish 127; }
     ag_child=
     [ "$status" = 0 ] || { ag_record "$status" && ag_finish "$status"; }

@@ -13,15 +13,12 @@ from asyncglob_adapters.command.recipe import STREAMS
 from asyncglob_adapters.command.running.attempt import Attempt
 from asyncglob_adapters.simulator import Job
 from asyncglob_adapters.slurm.script import NodePlan
-from asyncglob_adapters.slurm.ticket import Ticket, Traces
+from asyncglob_adapters.slurm.ticket import LATE, Ticket, Traces
 from asyncglob_base.errors import SimulatorError
 from asyncglob_base.processes.threads import Stopped
 
-LATE = 90.0
-"""Seconds for which a file that the node had may be invisible here. NFS caches for up to 60 by default."""
-
 LATE_ON_NODE = 10.0
-"""The same for a file that the job's first node did not have either, which another node may have written."""
+"""Seconds to wait for a file that the job's first node lacked too, which another node may have written."""
 
 
 class Unfinished(Exception):

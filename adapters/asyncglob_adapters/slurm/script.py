@@ -14,7 +14,7 @@ from shlex import join, quote
 from asyncglob_adapters.command.plan import Call, Plan
 from asyncglob_adapters.command.recipe import STREAMS, Recipe
 from asyncglob_adapters.command.running.attempt import Attempt
-from asyncglob_adapters.slurm.ticket import Ticket
+from asyncglob_adapters.slurm.ticket import LATE, Ticket
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.values import Value
 
@@ -67,13 +67,19 @@ class NodePlan(Plan):
 def job_script(plan: NodePlan, attempt: Attempt, ticket: Ticket, folder: Path, limit: float | None) -> bytes:
     def invoke(call: Call) -> str:
         words, env = attempt.invocation(call, folder)
-        return f"export {join(f'{name}={text}' for name, text in env.items())} && ag_call {join(words)}"
+        exports = {name: quote(f"{name}={text}") for name, text in env.items()}
+        if "PATH" in env and "PATH" not in call.env:
+            # A Dakota driver's folders go before the node's PATH, which has the modules, and not before ours.
+            ours = plan.environment.get("PATH", os.defpath)
+            exports["PATH"] = quote(f"PATH={env['PATH'].removesuffix(ours)}") + '"$PATH"'
+        return f"export {' '.join(exports.values())} && ag_call {join(words)}"
 
     ticks = limit and min(math.ceil(limit), _TICKS)
     settings = {
         "folder": folder,
         "ticket": ticket.folder / ticket.name,
         "stage": ticket.folder / f"{ticket.job_id}.stage",
+        "late": math.ceil(LATE),
         "may_requeue": "yes" if plan.may_requeue else "",
         "ticks": ticks or "",
         "tick": f"{limit / ticks:.6f}" if limit and ticks else "",

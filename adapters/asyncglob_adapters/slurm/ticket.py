@@ -7,6 +7,7 @@
 <ticket>.<life>.step<k>  how step k ended, and the sizes of the files that are read after it
 <ticket>.<life>.go<k>    from the solver: run the next step. `enough`: do not
 <ticket>.<life>.done     the script has ended by itself. `stop`: SLURM has ended it
+<ticket>.<life>.preempted  written before `stop`, for a pre-emption that the job's state will not show
 """
 
 import os
@@ -45,6 +46,9 @@ class Traces(NamedTuple):
     def over(self) -> bool:
         return bool(self.names & {"done", "stop"})
 
+
+LATE = 90.0
+"""Seconds for which a file that one machine has written may be invisible on another. NFS caches for 60."""
 
 NO_TRACES = Traces(None, frozenset())
 

@@ -16,6 +16,7 @@ import anyio
 from asyncglob_adapters.command.filling import folders
 from asyncglob_adapters.command.reading.results import given_files
 from asyncglob_adapters.command.running.attempt import Attempt
+from asyncglob_adapters.shared_files import discard
 from asyncglob_adapters.simulator import Job, Outputs
 from asyncglob_adapters.slurm.client import Refusal
 from asyncglob_adapters.slurm.replay import Unfit
@@ -104,6 +105,7 @@ class SlurmTrial:
 
     def _retire(self) -> None:
         """Go on to a new ticket, of which there is as yet only the note."""
+        discard(self._ticket.script)  # before its claim goes, which a late job could otherwise take
         self._ticket = Ticket(self._ticket.folder, self._job.id, self._ticket.serial + 1)
         self._note = {"serial": self._ticket.serial}
         self._ledger.write(self._job.id, dict(self._note))

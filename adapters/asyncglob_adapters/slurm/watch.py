@@ -21,7 +21,7 @@ from asyncglob_adapters.slurm.monitor import Monitor
 from asyncglob_adapters.slurm.options import Options
 from asyncglob_adapters.slurm.replay import Replay, Unfinished, Unfit
 from asyncglob_adapters.slurm.script import NodePlan
-from asyncglob_adapters.slurm.ticket import NO_TRACES, Ticket, tail
+from asyncglob_adapters.slurm.ticket import LATE, NO_TRACES, Ticket, tail
 from asyncglob_base.errors import SimulatorError
 from asyncglob_base.processes.threads import in_stoppable_thread, in_thread
 
@@ -121,17 +121,19 @@ class Watch:
             raise
 
     async def _conclude(self) -> None:
-        """The trial is decided. A job with steps to go must not run them."""
+        """The trial is decided. Let its script end before its files go, and run no further step."""
         self._cluster.has_worked = True
-        if not self._traces.over and self._traces.steps < len(self._cluster.plan.calls):
+        has_steps_left = not self._traces.over and self._traces.steps < len(self._cluster.plan.calls)
+        if has_steps_left:
             with suppress(OSError):
                 await in_thread(self._ticket.path(self._traces.life, "enough").touch)
-            deadline = time.monotonic() + 3
-            while not self._monitor.traces.get(self._ticket.name, NO_TRACES).over:
-                if time.monotonic() > deadline:
+        deadline = time.monotonic() + 3
+        while not self._monitor.traces.get(self._ticket.name, NO_TRACES).over:
+            if time.monotonic() > deadline:
+                if has_steps_left:
                     await self._cluster.canceller.cancel(self._job.id)
-                    break
-                await self._monitor.tick()
+                return
+            await self._monitor.tick()
 
     async def _read_queue(self, cancelled: bool, hurry: bool) -> None:
         monitor, snapshot = self._monitor, self._monitor.snapshot
@@ -157,12 +159,16 @@ class Watch:
 
     async def _check_reason(self, row: Row) -> None:
         cluster = self._cluster
-        if row.waiting and TOO_LARGE.search(row.reason) and not (cluster.has_worked or cluster.options.vary):
+        if row.waiting and TOO_LARGE.search(row.reason) and not (cluster.options.vary or self._any_started()):
             await cluster.canceller.cancel(self._job.id)
             raise Unfit(
                 f"slurm: SLURM would never start a job with these options; its reason is {row.reason}"
             )
         self._monitor.warn_if_stuck(row)
+
+    def _any_started(self) -> bool:
+        """Then the options are sound, and the other jobs must not be cancelled for a mistake."""
+        return self._cluster.has_worked or any(each.life is not None for each in self._monitor.traces.values())
 
     async def _explain(self, cancelled: bool) -> None:
         """Raise what the job's end means, unless its traces may still be on their way."""
@@ -174,7 +180,8 @@ class Watch:
         evidence = "\n".join(
             filter(None, (self._failure.log if self._failure else await in_thread(self._printed), log))
         )
-        match read_ending(row.state if row else None, evidence):
+        state = "PREEMPTED" if "preempted" in traces.names else row and row.state
+        match read_ending(state or None, evidence):
             case "time":
                 raise SimulatorError(f"{name} reached its time limit; raise slurm.time", evidence)
             case "memory":
@@ -194,7 +201,7 @@ class Watch:
             raise self._failure
         # A script that has exited with 0 has left its traces. Any other may have died first.
         may_have_finished = row.state == "COMPLETED" if row else self._seen_alive
-        if time.monotonic() - self._gone_at < (replay.LATE if may_have_finished else replay.LATE_ON_NODE):
+        if time.monotonic() - self._gone_at < (LATE if may_have_finished else replay.LATE_ON_NODE):
             return
         if row and traces.life is None:
             raise Unfit(
