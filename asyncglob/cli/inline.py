@@ -31,7 +31,11 @@ class _Flags(Source):
 
 
 def inline_study(
-    words: list[str], variables: list[str], outputs: list[str], constraints: list[str], **goal: str | None
+    words: list[str],
+    variables: list[str],
+    outputs: list[str],
+    constraints: list[str],
+    **goals: list[str] | None,
 ) -> Study:
     if not words:
         raise SetupError("give the command after --, as in: asyncglob run --var x=-5:5 -- ./sim {{x}}")
@@ -47,7 +51,11 @@ def inline_study(
         "simulator": {"command": command},
         "outputs": {name: {"after": text} for name, text in read_pairs("--output", outputs, _OUTPUT).items()},
         "constraints": list(map(from_os_text, constraints)),
-        **{key: from_os_text(text) for key, text in goal.items() if text is not None},
+        **{
+            key: list(map(from_os_text, texts)) if texts[1:] else from_os_text(texts[0])
+            for key, texts in goals.items()
+            if texts
+        },
     }
     return Study(_Flags(data), Path.cwd(), _run_folder(command, data))
 

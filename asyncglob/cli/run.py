@@ -71,8 +71,10 @@ def command(
     output: Annotated[
         list[str] | None, _option("NAME=TEXT", "With no study: the number after TEXT on stdout. Repeat it.")
     ] = None,
-    minimize: Annotated[str | None, _option("EXPR", "With no study: what to make least.")] = None,
-    maximize: Annotated[str | None, _option("EXPR", "With no study: what to make greatest.")] = None,
+    minimize: Annotated[
+        list[str] | None, _option("EXPR", "With no study: what to make least. Repeat it.")
+    ] = None,
+    maximize: Annotated[list[str] | None, _option("EXPR", "With no study: what to make greatest.")] = None,
     constraint: Annotated[list[str] | None, _option("EXPR", "With no study: a condition. Repeat it.")] = None,
     **flags: Any,
 ) -> None:

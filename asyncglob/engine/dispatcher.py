@@ -116,7 +116,7 @@ class Dispatcher:
         if assessment is not None:
             self._state.finish(trial, answer, assessment)
             self._rules.note(trial)
-            live.best = self._state.best
+            live.best, live.front = self._state.best, self._state.front.trials
             live.finished.append(trial)
             live.notify()
             self._announce(trial)

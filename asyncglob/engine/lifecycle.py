@@ -141,15 +141,16 @@ class Lifecycle:
         """Take the search over, and put this call on record."""
         self._state = state
         self._live.earlier, self._live.best = list(state.trials), state.best
+        self._live.front = state.front.trials
         if journal := self._journal:
             self._capacity = journal.history.capacity
             journal.begin(preparation.records)
             self._events.folder = journal.folder
             if not isinstance(self._adapter, Function):
-                self._folders = Folders(journal.folder, self._settings.keep)
+                self._folders = Folders(journal.folder, self._settings.keep, state.front)
                 # Folders that an earlier call was told to keep are the user's now.
                 if all(call["keep"] != "all" for call in journal.history.calls):
-                    self._folders.inherit(state.trials, state.best)
+                    self._folders.inherit(state.trials)
         self._events.emit(
             "info",
             "run resumed" if preparation.resumed else "run started",
@@ -224,7 +225,7 @@ class Lifecycle:
 
     def _announce(self, trial: Trial) -> None:
         if self._folders is not None:
-            self._folders.note(trial, self._live.best)
+            self._folders.note(trial)
         if trial.error is not None:
             self._events.emit("info", "trial failed", trial=trial.number, error=trial.error)
         elif self._events.verbose:

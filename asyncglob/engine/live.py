@@ -37,6 +37,7 @@ class LiveRun:
         self.finished: list[Trial] = []
         """By this call, in the order of finishing."""
         self.best: Trial | None = None
+        self.front: list[Trial] = []
         self.running = 0
         self.workers: int = settings.workers or 1
         self.ledger = Ledger()

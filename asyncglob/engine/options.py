@@ -26,6 +26,7 @@ class Kind(enum.Enum):
     BUDGET = enum.auto()
     """Whole. Only Python may give 0, which in a study could be meant as no limit."""
     NUMBER = enum.auto()
+    """Or, but for a flag, a list with one for each goal."""
     DURATION = enum.auto()
     KEEP = enum.auto()
     METHOD = enum.auto()
@@ -70,7 +71,9 @@ class Arguments(TypedDict, total=False):
         Duration | None,
         _everywhere(Kind.DURATION, "Stop after this long: seconds, or text such as 30m or 8h."),
     ]
-    target: Annotated[float | None, _everywhere(Kind.NUMBER, "Stop at a feasible value this good.")]
+    target: Annotated[
+        float | Sequence[float] | None, _everywhere(Kind.NUMBER, "Stop at a feasible value this good.")
+    ]
     stall: Annotated[
         int | None, Option(Kind.WHOLE, "Stop after this many trials with no gain.", least=1, key=True)
     ]

@@ -10,6 +10,7 @@ from asyncglob.engine.journal.writer import Journal
 from asyncglob.engine.known.sources import known_results, start_points
 from asyncglob.engine.outstanding import OUTLIVING, Outstanding
 from asyncglob.engine.settings import Settings
+from asyncglob.engine.stops import check_target
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
 from asyncglob.search.earlier import Earlier
@@ -30,6 +31,7 @@ class Preparation:
         if settings.leave_jobs and not (adapter.outlives_solver and journal):
             raise SetupError(f"leave_jobs needs a run folder, and {OUTLIVING}")
         self.outstanding = Outstanding(adapter, journal.folder if journal else None)
+        check_target(settings.target, problem)
         self._starts = start_points(settings.x0, problem.space)
         self._known = known_results(settings.known, problem, names or ())
         self._stored: list[Earlier] = []
@@ -82,7 +84,9 @@ class Preparation:
             self.records += restore(state, self._stored, self._journal.history)
         for each in self._known:
             if (trial := state.add_known(each)) and self._journal is not None:
-                assessment = Assessment(trial.value, trial._constraints, trial.error)
+                assessment = Assessment(
+                    trial.value, trial._constraints, trial.error, False, trial._other_values
+                )
                 self.records.append(entries.end(trial, each.answer, assessment))
         state.starts.extend(self._starts)
         return state

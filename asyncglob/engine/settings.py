@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from asyncglob.engine.options import OPTIONS, Keep, Kind, Option
 from asyncglob.problem.variables import is_number
 from asyncglob.search.catalogue import resolve
@@ -54,6 +56,8 @@ def checked(option: Option, value: Any, name: str) -> Any:
             if not isinstance(value, str | os.PathLike):
                 raise SetupError(f"{name} must be a folder's path, not {value!r}")
             return Path(value).absolute()
+        case Kind.NUMBER if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+            return tuple(checked(option, each, name) for each in np.ravel(np.array(value, dtype=object)))
         case Kind.NUMBER if not is_number(value) or math.isnan(value):
             raise SetupError(f"{name} must be a number, not {value!r}")
         case Kind.KEEP if value not in get_args(Keep):

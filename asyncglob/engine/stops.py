@@ -2,11 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from asyncglob.engine.settings import Settings
 from asyncglob.engine.streaks import Streaks
+from asyncglob.problem.problem import Problem
 from asyncglob.problem.rows import printable
+from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.search.state import SearchState
+from asyncglob_base.errors import SetupError
 
 
 class Stop(NamedTuple):
@@ -26,18 +31,28 @@ def cause(trial: Trial) -> str:
     return f"Trial {trial.number} failed: {printable(trial.error or '')}{lines}"
 
 
+def check_target(target: float | tuple[float, ...] | None, problem: Problem) -> None:
+    if isinstance(target, tuple) and len(target) != len(problem.goals):
+        raise SetupError(
+            f"target has {len(target)} values; give one for each goal, in the order "
+            f"{', '.join(problem.record.goal_names)}"
+        )
+
+
 class StopRules:
     def __init__(self, state: SearchState, settings: Settings) -> None:
         self._state, self._settings = state, settings
         self._streaks = Streaks(state.space, settings.max_failures, state.trials)
-        self._leader = state.best
-        since = max(state.best.number, 0) if state.best else 0
+        self._points = state.front.points
+        since = max([0, *(each.number for each in (*state.front.trials, state.best) if each)])
         self._stalled = sum(trial.number > since for trial in state.trials)
 
     def note(self, trial: Trial) -> None:
         self._streaks.note(trial)
-        self._stalled = self._stalled + 1 if self._state.best is self._leader else 0
-        self._leader = self._state.best
+        if self._settings.stall is not None:
+            front = self._state.front
+            self._stalled = 0 if front.gained(trial, self._points) else self._stalled + 1
+            self._points = front.points
 
     @property
     def hold(self) -> bool:
@@ -45,14 +60,7 @@ class StopRules:
         return self._streaks.nothing_works
 
     def check(self) -> Stop | None:
-        best, target, sign = self._state.best, self._settings.target, self._state.problem.sign
-        if (
-            target is not None
-            and best
-            and best.value is not None
-            and best.feasible
-            and sign * best.value <= sign * target
-        ):
+        if self._settings.target is not None and self._reaches(np.atleast_1d(self._settings.target)):
             return Stop("target", now=True)
         if streak := self._streaks.outage:
             return Stop(
@@ -65,6 +73,11 @@ class StopRules:
         if self._settings.stall is not None and self._stalled >= self._settings.stall:
             return Stop("stall")
         return None
+
+    def _reaches(self, target: FloatArray) -> bool:
+        """A lone number is for the first goal."""
+        points, signs = self._state.front.points[:, : len(target)], self._state.problem.record.signs
+        return bool((points <= signs[: len(target)] * target).all(axis=1).any())
 
     def at_rest(self) -> Stop:
         """Why nothing is running and nothing more can start."""

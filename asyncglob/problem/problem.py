@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,15 @@ from asyncglob_base.errors import SetupError, suggest
 
 Brief = ProblemRecord
 
+MAX_GOALS = 5
+
 
 class Problem:
     def __init__(
         self,
         space: SpaceLike | Space,
-        goal: str | None = None,
-        maximize: bool = False,
+        goal: str | Sequence[str] | None = None,
+        maximize: bool | Sequence[bool] = False,
         constraints: Any = (),
         *,
         data: Any = None,
@@ -132,7 +134,7 @@ class Problem:
             return Assessment(None, (), str(error))
         faults: list[UndefinedError] = []
         try:
-            values = [goal.value(scope, known) for goal in self.goals]
+            values = [goal.value(scope, known and len(self.goals) == 1) for goal in self.goals]
         except UndefinedError as error:
             values, faults = [], [error]
         amounts = _amounts(self.constraints if outside is None else [], scope, faults)
@@ -146,13 +148,26 @@ class Problem:
 
 
 def _read_goals(goal: Any, maximize: Any, fitted: bool) -> tuple[tuple[str | None, bool], ...]:
-    if not isinstance(maximize, bool | np.bool_):
+    texts = list(goal) if isinstance(goal, list | tuple) else [goal]
+    listed = isinstance(maximize, list | tuple | np.ndarray)
+    directions = list(maximize) if listed else [maximize] * len(texts)
+    if not all(isinstance(each, bool | np.bool_) for each in directions):
         raise SetupError(f"maximize must be True or False, not {maximize!r}; name the output in goal")
-    if goal is not None and not isinstance(goal, str):
-        raise SetupError(f"goal must be an output's name or an expression, not {goal!r}")
-    if fitted and (goal is not None or maximize):
+    if goal is not None and not (texts and all(isinstance(each, str) for each in texts)):
+        raise SetupError(
+            f"goal must be an output's name or an expression, or a list of them, not {goal!r:.200}"
+        )
+    if fitted and (goal is not None or any(directions)):
         raise SetupError("a fit is the goal; give no other beside it")
-    return ((fitting.LABEL if fitted else goal, bool(maximize)),)
+    if len(directions) != len(texts):
+        raise SetupError(f"maximize has {len(directions)} values, but goal names {len(texts) * bool(goal)}")
+    if len(texts) > MAX_GOALS:
+        raise SetupError(
+            f"there are {len(texts)} goals; the limit is {MAX_GOALS}. State some as constraints."
+        )
+    if twice := [each for each in texts if texts.count(each) > 1]:
+        raise SetupError(f"the goal {twice[0]!r} is given twice")
+    return ((fitting.LABEL, False),) if fitted else tuple(zip(texts, map(bool, directions), strict=True))
 
 
 def _says_no_value(outputs: Mapping[str, Any]) -> str | None:

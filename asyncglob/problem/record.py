@@ -14,7 +14,7 @@ from asyncglob.problem.formulas.nodes import Scope
 from asyncglob.problem.formulas.operations import as_operand
 from asyncglob.problem.goals import is_void
 from asyncglob.problem.names import Names
-from asyncglob.problem.space import Space
+from asyncglob.problem.space import FloatArray, Space
 from asyncglob.problem.trial import Trial
 
 Rank = tuple[float, float]
@@ -44,6 +44,15 @@ class ProblemRecord:
         return -1.0 if self.maximize else 1.0
 
     @property
+    def goal_names(self) -> list[str]:
+        return [text or "value" for text, _ in self.goals]
+
+    @cached_property
+    def signs(self) -> FloatArray:
+        """The factors that make each goal one to minimise."""
+        return np.array([-1.0 if maximized else 1.0 for _, maximized in self.goals])
+
+    @property
     def units(self) -> dict[str, str]:
         """Of variables, derived values and outputs, by name."""
         return {**self.output_units, **self.space.units}
@@ -66,7 +75,7 @@ class ProblemRecord:
         return bind_series(self.fits, self.names)
 
     def rank(self, trial: Trial) -> Rank | None:
-        """Lower is better: feasible trials by value, then the rest by violation. None never ranks."""
+        """Lower is better: feasible trials by the first goal, then by violation. None never ranks."""
         if trial.status != "ok" or not trial._inside:
             return None
         if trial.value is None:

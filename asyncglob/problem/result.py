@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from asyncglob.problem.front import Front
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import columns, row, show
 from asyncglob.problem.space import FloatArray
@@ -40,7 +41,8 @@ class Result:
 
     Attributes:
         x, fun, params, outputs: Of that trial. If no trial gave a result: None, NaN and empty.
-        best: The trial itself.
+        best: The trial itself. With several goals the balanced one of `front`; `fun` is its first goal.
+        front: The feasible trials that no other beats in every goal, best in the first goal first.
         trials: Every finished trial by number, known ones first.
         nfev: How many trials ran. Known results do not count.
         failed: How many of those failed.
@@ -60,8 +62,9 @@ class Result:
         self.stop_reason = stop_reason
         self.nfev = sum(not trial.known for trial in self.trials)
         self.failed = sum(trial.status == "failed" and not trial.known for trial in self.trials)
-        ranked = ((place, trial.number, trial) for trial in self.trials if (place := record.rank(trial)))
-        self.best: Trial | None = min(ranked, default=(None,))[-1]
+        self._front = Front(record, self.trials)
+        self.front = self._front.trials
+        self.best = self._front.best
         best = self.best
         self.success = best is not None and best.feasible
         self.x: FloatArray | None = best.x if best else None
@@ -73,6 +76,8 @@ class Result:
     @property
     def message(self) -> str:
         reason = STOP_REASONS.get(self.stop_reason, self.stop_reason)
+        if self.stop_reason == "stall" and len(self._record.goals) > 1:
+            reason = "the front has stopped growing"
         count = f"{self.nfev:,} trial{'s' * (self.nfev != 1)}"
         sentences = [
             f"Still running, after {count}."
@@ -121,6 +126,9 @@ class Result:
             return ", ".join(f"{name}={show(value)}" for name, value in values.items())
 
         lines = [("message", self.message), ("success", str(self.success)), ("fun", show(self.fun))]
+        if len(self._record.goals) > 1 and self.best and self.best.values:
+            lines.append(("values", named(dict(zip(self._record.goal_names, self.best.values, strict=True)))))
+            lines.append(("front", f"{len(self.front):,} trial{'s' * (len(self.front) != 1)}"))
         if self.x is not None and not self._record.space.named:
             lines.append(("x", f"[{', '.join(map(show, self.x.tolist()))}]"))
         elif self.params:

@@ -5,6 +5,10 @@ from typing import Any
 
 from asyncglob.problem.formulas.operations import as_plain
 from asyncglob.problem.result import Result
+from asyncglob.problem.rows import is_sequence
+from asyncglob.problem.trial import Trial
+
+LONGEST_CURVE = 1000
 
 
 def as_json(result: Result) -> dict[str, Any]:
@@ -20,10 +24,27 @@ def as_json(result: Result) -> dict[str, Any]:
             "message": result.message,
         }
     )
+    if len(result._record.goals) > 1:
+        summary["goals"] = [{"goal": text, "maximize": maximized} for text, maximized in result._record.goals]
+        summary["values"] = list(result.best.values) if result.best and result.best.values else None
+        summary["front"] = [_member(trial) for trial in result.front]
     if fit := result.fit:
         names = ("standard_errors", "names", "correlations", "residuals", "degrees_of_freedom", "notes")
         summary["fit"] = finite_json({name: as_plain(getattr(fit, name)) for name in names})
     return summary
+
+
+def _member(trial: Trial) -> Any:
+    """Long curves are left to `export --front`, since a front may have thousands of trials."""
+    outputs = {
+        name: as_plain(value)
+        for name, value in trial._array_outputs.items()
+        if not is_sequence(value) or len(value) <= LONGEST_CURVE
+    }
+    params = trial._plain_params
+    return finite_json(
+        {"number": trial.number, "values": list(trial.values), "params": params, "outputs": outputs}
+    )
 
 
 def finite_json(value: Any) -> Any:

@@ -45,6 +45,10 @@ class Setting:
     checkpoint: Callable[[], None]
     """To be called during slow work in `propose`. It raises if the run is stopping; `screen` calls it too."""
 
+    @property
+    def goal_count(self) -> int:
+        return len(self.composition.forms)
+
     def rng(self, *step: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the step alone, so that resuming needs no state."""
         return np.random.default_rng((self.seed, *step))
@@ -110,6 +114,7 @@ class MethodOptions(pydantic.BaseModel):
 
     name: ClassVar[str]
     takes_constraints: ClassVar[bool] = False
+    takes_goals: ClassVar[bool] = False
     """Beyond linear ones on the variables, which `Search` meets for every method."""
 
     def __init__(self, **options: Any) -> None:

@@ -1,7 +1,7 @@
 """`Search`: the solver as ask, tell and fail, for a loop of the user's own."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from asyncglob.problem.outputs import read_answer
@@ -38,8 +38,8 @@ class Search:
         method: MethodLike = "auto",
         max_trials: int | None = None,
         *,
-        goal: str | None = None,
-        maximize: bool = False,
+        goal: str | Sequence[str] | None = None,
+        maximize: bool | Sequence[bool] = False,
         constraints: Any = (),
         data: Mapping[str, Any] | None = None,
         derived: Mapping[str, Any] | None = None,
@@ -79,7 +79,10 @@ class Search:
 
     @property
     def best(self) -> Trial | None:
-        """The best feasible trial so far or, while there is none, the least violating one."""
+        """The best feasible trial so far or, while there is none, the least violating one.
+
+        With several goals it is the balanced point of the front, which `result` has whole.
+        """
         return self._state.best
 
     @property

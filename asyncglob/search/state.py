@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asyncglob.problem.composition import Composition
+from asyncglob.problem.front import Front
 from asyncglob.problem.linear import read_linear
 from asyncglob.problem.outputs import Answer
 from asyncglob.problem.problem import Assessment, Problem
@@ -80,6 +81,8 @@ class SearchState:
                 f"method {options.name!r} cannot take constraints, unless they are linear in the variables; "
                 'use "auto" or "adaptive"'
             )
+        if len(problem.goals) > 1 and not options.takes_goals:
+            raise SetupError(f'method {options.name!r} cannot take several goals; use "auto" or "adaptive"')
         self._takes_constraints = options.takes_constraints
         self.problem = problem
         self.space = space = problem.space
@@ -88,8 +91,7 @@ class SearchState:
         self.pending: dict[int, Pending] = {}
         self.starts: deque[bytes] = deque()
         self.charged = 0
-        self.best: Trial | None = None
-        self._best_rank = (math.inf, math.inf)
+        self.front = Front(problem.record)
         self._seen: dict[bytes, Trial] = {}
         self._aside: set[bytes] = set()
         self._readings: dict[bytes, list[Trial]] = {}
@@ -124,6 +126,10 @@ class SearchState:
         for fields in variables.values():
             fields.pop("unit", None)
         self._layout = f"{options._layout()}:{zlib.crc32(json.dumps(variables).encode()):08x}"
+
+    @property
+    def best(self) -> Trial | None:
+        return self.front.best
 
     @property
     def slow(self) -> bool:
@@ -287,9 +293,7 @@ class SearchState:
     def _enter(self, trial: Trial, answer: Answer | None, assessment: Assessment) -> None:
         trial._settle(answer, assessment)
         self.trials.append(trial)
-        place = self.problem.record.rank(trial)
-        if place is not None and place < self._best_rank:
-            self.best, self._best_rank = trial, place
+        self.front.add(trial)
 
     def _outcome(self, trial: Trial, free: bool) -> Outcome:
         if trial.error is not None:

@@ -19,7 +19,8 @@ from asyncglob.study.document import Document
 from asyncglob.study.mistakes import find_entry, find_subject, validate
 from asyncglob.study.paths import beside
 from asyncglob.study.simulators import build_command, build_simulator, check_keys
-from asyncglob.study.source import Source
+from asyncglob.study.source import KeyPath, Source
+from asyncglob.study.tables import StudyFile
 from asyncglob.study.variables import space_entries
 from asyncglob_adapters.simulator import Adapter
 from asyncglob_base.errors import SetupError, suggest
@@ -46,12 +47,10 @@ class Study:
         with self._blame("variables"):
             self.space = Space(self.entries, self._data.values, given.get("derived"))
         self._fit = given.get("fit")
-        if tables.minimize is not None and tables.maximize is not None:
-            raise source.mistake(("maximize",), "give minimize or maximize, not both")
         if self._fit and (tables.minimize is not None or tables.maximize is not None):
             raise source.mistake(("fit",), "a fit is the goal, so remove minimize and maximize")
-        self.maximize = tables.maximize is not None
-        self.goal = tables.maximize if self.maximize else tables.minimize
+        self._goals = _read_goals(tables, source)
+        self.goal, self.maximize = self._as_arguments([*self._goals])
         self.constraints = [tables.constraints] if isinstance(tables.constraints, str) else tables.constraints
         self.check_expressions(list(tables.outputs) or None)
         self.settings: dict[str, Any] = {"journal": run_folder} | self._settings()
@@ -70,13 +69,17 @@ class Study:
 
     @cached_property
     def problem(self) -> Problem:
-        return self._problem_with(self.constraints)
+        return self._problem_with([*self._goals], self.constraints)
 
-    def _problem_with(self, constraints: list[str]) -> Problem:
+    def _as_arguments(self, goals: list[KeyPath]) -> tuple[Any, Any]:
+        """The `goal` and `maximize` of `optimize`."""
+        texts, maximized = [self._goals[path] for path in goals], [path[0] == "maximize" for path in goals]
+        return (texts, maximized) if len(goals) > 1 else (next(iter(texts), None), any(maximized))
+
+    def _problem_with(self, goals: list[KeyPath], constraints: list[str]) -> Problem:
         return Problem(
             self.space,
-            self.goal,
-            self.maximize,
+            *self._as_arguments(goals),
             constraints,
             fit=self._fit,
             description=self.tables.description,
@@ -96,20 +99,22 @@ class Study:
                 raise
 
     def check_expressions(self, outputs: list[str] | None) -> None:
-        """Try the goal and each constraint by itself, so that a mistake has a key."""
-        with self._blame("maximize" if self.maximize else "minimize"):
-            problem = self._problem_with([])
-            try:
-                if outputs:
-                    problem.check_outputs(outputs)
-            except SetupError as error:
-                advice = ". Set minimize or maximize to one of them, or to an expression."
-                raise SetupError(
-                    f"{error}{advice if str(error).startswith('name the goal') else ''}"
-                ) from None
+        """Try the goals and the constraints one by one, so that a mistake has a key."""
+        goals = [*self._goals]
+        for count, path in enumerate(goals or [("minimize",)], 1):
+            with self._blame(*path):
+                problem = self._problem_with(goals[:count], [])
+                try:
+                    if outputs:
+                        problem.check_outputs(outputs)
+                except SetupError as error:
+                    advice = ". Set minimize or maximize to one of them, or to an expression."
+                    raise SetupError(
+                        f"{error}{advice if str(error).startswith('name the goal') else ''}"
+                    ) from None
         for place, constraint in enumerate(self.constraints):
             with self.source.blame("constraints", place):
-                problem = self._problem_with([constraint])
+                problem = self._problem_with(goals, [constraint])
                 if outputs:
                     problem.check_outputs(outputs)
 
@@ -137,7 +142,7 @@ class Study:
         paths = [placeholder.path(names) for template in templates for placeholder in template.placeholders]
         self._require_known_before({str(path[0]) for path in paths})
         reached = {self._element_or_whole(*path) for path in paths}
-        reached.update(re.findall(r"\w+", self.goal or ""))
+        reached.update(re.findall(r"\w+", " ".join(self._goals.values())))
         reached.update(re.findall(r"{{\s*(\w+)", str(self.tables.simulator.slurm)))
         reached.update(
             name for goal in self.problem.goals for each in goal.expressions for name in each.names
@@ -197,6 +202,18 @@ class Study:
                 else:
                     settings[key] = checked(OPTIONS[key], value, "it")
         return settings
+
+
+def _read_goals(tables: StudyFile, source: Source) -> dict[KeyPath, str]:
+    """Each goal under its key, in the order in which they are written."""
+    goals: dict[KeyPath, str] = {}
+    for key in (key for key in source.data if key in ("minimize", "maximize")):
+        if (given := getattr(tables, key)) == []:
+            raise source.mistake((key,), "the list is empty; name a goal, or remove the key")
+        goals |= (
+            {(key,): given} if isinstance(given, str) else {(key, at): text for at, text in enumerate(given)}
+        )
+    return goals
 
 
 def load_study(path: Path | str) -> Study:

@@ -5,7 +5,7 @@ Values are judged by whatever takes them (a variable, an adapter, the engine), s
 
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, create_model
 
 from asyncglob.engine.options import OPTIONS, Keep, Kind, Option, explain
 
@@ -139,7 +139,7 @@ _IN_TOML: dict[Kind, tuple[Any, dict[str, Any]]] = {
     Kind.SWITCH: (bool, {}),
     Kind.WHOLE: (int, {}),
     Kind.BUDGET: (int, {}),
-    Kind.NUMBER: (float, {"allow_inf_nan": False}),
+    Kind.NUMBER: (FiniteFloat | list[FiniteFloat], {}),
     Kind.DURATION: (Duration, {}),
     Kind.KEEP: (Keep, {}),
     Kind.METHOD: (str | dict[str, Any], {}),
@@ -172,8 +172,8 @@ class StudyFile(Table):
     heading = "at the top of the file, before any [table]"
 
     description: str | None = _key("What the problem is, for the report.")
-    minimize: str | None = _key("The output, or an expression of outputs and variables, to make least.")
-    maximize: str | None = _key("The output, or an expression of outputs and variables, to make greatest.")
+    minimize: str | list[str] | None = _key("The output or expression to make least, or a list of them.")
+    maximize: str | list[str] | None = _key("The output or expression to make greatest, or a list of them.")
     constraints: list[str] | str = Field([], description='Conditions such as "abs(tip) <= 5".')
     variables: dict[
         str, VariableTable | Annotated[list[Number], Field(min_length=2, max_length=2)] | Scalar

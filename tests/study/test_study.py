@@ -73,7 +73,7 @@ def test_a_study_as_windows_saves_it_is_the_same_study(load, encoding):
 MISTAKES = [
     ("minimize", "minimise", "line 1: minimise: there is no such key. Did you mean 'minimize'?"),
     ('"leak"\n', '"laek"\n', "line 1: minimize: ... Did you mean 'leak'?"),
-    ('"leak"\n', '"leak"\nmaximize = "leak"\n', "line 2: maximize: give minimize or maximize, not both"),
+    ('"leak"\n', '"leak"\nmaximize = "leak"\n', "line 2: maximize: the goal 'leak' is given twice"),
     ('minimize = "leak"', "workers = 2", "line 1: workers: this key belongs under [run]"),
     ("c2 <= 6", "c3 <= 6", "line 2: constraints (item 1): ...unknown name 'c3'"),
     ("c2 <= 6", "c2 <= 6,5", "line 2: constraints (item 1): ...decimals with a point"),

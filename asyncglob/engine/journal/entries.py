@@ -63,6 +63,7 @@ def end(
         "outputs": answer,
     }
     optional = {
+        "other_values": assessment.other_values,
         "constraints": assessment.constraints,
         "error": assessment.error,
         "log": trial.log,
@@ -83,7 +84,7 @@ def verdict(trial: Trial) -> Record:
         "constraints": trial._constraints,
         "error": trial.error,
         "inside": trial._inside,
-    }
+    } | ({"other_values": trial._other_values} if trial._other_values else {})
 
 
 def workers(moment: float, count: int) -> Record:

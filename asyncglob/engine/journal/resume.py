@@ -150,7 +150,9 @@ def restore(state: SearchState, stored: list[Earlier], history: History) -> list
     records = []
     for each in stored:
         if trial := state.restore(each):
-            now = Verdict(trial.value, list(trial._constraints), trial.error, trial._inside)
+            now = Verdict(
+                trial.value, list(trial._constraints), trial.error, trial._inside, trial._other_values
+            )
             before = history.verdicts[trial.number]
             if now != before and repr(now) != repr(before):  # NaN differs from itself, but not as text
                 records.append(entries.verdict(trial))

@@ -27,6 +27,7 @@ class Verdict(NamedTuple):
     constraints: list[float]
     error: str | None
     inside: bool
+    other_values: tuple[float, ...] = ()
 
 
 @dataclass
@@ -86,6 +87,7 @@ class History:
                 record.get("constraints", []),
                 record.get("error"),
                 record.get("inside", True),
+                tuple(record.get("other_values", ())),
             )
         self.latest = record.get("time") or record.get("finished") or record.get("started") or self.latest
 
@@ -209,5 +211,8 @@ def _trial(stored: Earlier, verdict: Verdict, space: Space) -> Trial:
     trial = Trial(stored.number, space, key)
     trial._params, trial._inside = stored.params, verdict.inside
     trial.log, trial.started, trial.finished = stored.log, stored.started, stored.finished
-    trial._settle(stored.answer, Assessment(verdict.value, tuple(verdict.constraints), verdict.error))
+    amounts = tuple(verdict.constraints)
+    trial._settle(
+        stored.answer, Assessment(verdict.value, amounts, verdict.error, False, verdict.other_values)
+    )
     return trial

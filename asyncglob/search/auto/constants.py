@@ -176,6 +176,18 @@ class Constants:
     kinks_bias: float = 0.4
     """A credit on the log of that model's errors: its steps follow a kink even when its values are off."""
 
+    # Several goals
+    front_weight: float = 15.0
+    """Of the front's own subproblems together, against space filling, which looks for other pieces."""
+    front_least: float = 0.15
+    """The least share of that for each, so that a change of fortune is noticed."""
+    front_margin: float = 0.1
+    """How far the reference point lies beyond the nadir, as a share of the front's extent."""
+    gaps_a_turn: int = 3
+    """The most gaps whose steps are planned for one trial."""
+    tilt: float = 0.01
+    """The weight of the goals' sum in a gap's minimax problem."""
+
     # Rules with no number of their own
     outputs: bool = True
     warping: bool = True

@@ -8,6 +8,7 @@ import threadpoolctl
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import FIRST_REGION, GIVEN
 from asyncglob.search.auto.constants import Constants
+from asyncglob.search.auto.front.tradeoff import TradeOff
 from asyncglob.search.auto.improvement import ExpectedImprovement
 from asyncglob.search.auto.models.rescaling import Rescaling
 from asyncglob.search.auto.multistart import Multistart
@@ -48,6 +49,7 @@ class AutoSearch(Method):
         self._multistart = Multistart(shared, self._pool)
         self._pool.members.append(self._multistart)
         self._rescaling = Rescaling(shared)
+        self._trade_off = TradeOff(shared, self._pool, filling) if setting.goal_count > 1 else None
         self._asked = 0
 
     def warm_up(self) -> None:
@@ -65,7 +67,8 @@ class AutoSearch(Method):
             if not shared.opening:
                 self._rescaling.review(rng)
                 shared.landscape.update(shared.scales.edition)
-            self._multistart.update(sum(each.weight() for each in self._global))
+            if not (self._trade_off and self._trade_off.update()):
+                self._multistart.update(sum(each.weight() for each in self._global))
             chosen = self._pool.choose(rng)
         if chosen is None:
             return None
@@ -92,6 +95,8 @@ class AutoSearch(Method):
         else:
             shared.archive.finish(ticket.row, shared.scales.from_cube(point), outcome)
             self._asked = 0
+            if self._trade_off:
+                self._trade_off.standing.note(ticket.row, outcome)
         if subproblem is not None:
             subproblem.record(ticket.note, None if outcome.free else ticket.row, outcome)
 

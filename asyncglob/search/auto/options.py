@@ -10,6 +10,7 @@ class Auto(MethodOptions):
 
     name: ClassVar[str] = "auto"
     takes_constraints: ClassVar[bool] = True
+    takes_goals: ClassVar[bool] = True
 
     def _build(self, setting: Setting) -> Method:
         from asyncglob.search.auto.constants import Constants

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asyncglob.problem.composition import Prediction
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import Archive, Rows
 from asyncglob.search.auto.scales import Scales
@@ -79,6 +80,14 @@ class Responses:
         found = self._composition.evaluate(self._scales.to_cube(points), rows)
         parts = (found.values[:, 0], found.terms[0], found.constraints)
         return Terms(*(np.clip(each, -1e100, 1e100) for each in parts))
+
+    def predict(self, points: FloatArray, rows: FloatArray) -> Prediction:
+        """Like `terms`, for every goal."""
+        found = self._composition.evaluate(self._scales.to_cube(points), rows)
+        values, constraints, *terms = (
+            np.clip(each, -1e100, 1e100) for each in (found.values, found.constraints, *found.terms)
+        )
+        return Prediction(values, tuple(terms), constraints, found.screened_terms)
 
     def exact(self, points: FloatArray) -> Terms:
         """What the variables alone decide: the goal if it is `exact_goal`, and the screened constraints."""

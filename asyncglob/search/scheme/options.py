@@ -6,13 +6,19 @@ from pydantic import model_validator
 
 from asyncglob.search.method import Method, Setting
 from asyncglob.search.scheme.parameters import SchemeParameters, TreeParameters
+from asyncglob_base.errors import SetupError
 
 
 class _Variant(SchemeParameters):
     def _build(self, setting: Setting) -> Method:
+        from asyncglob.search.scheme.minimax import Minimax
         from asyncglob.search.scheme.scheme import Scheme
 
-        return Scheme(self, setting)
+        if setting.goal_count == 1:
+            return Scheme(self, setting)
+        if getattr(self, "derivative", False):
+            raise SetupError(f"method {self.name!r} takes derivative only with one goal")
+        return Minimax(lambda: Scheme(self, setting), setting, self.eps is not None)
 
 
 class Adaptive(_Variant, TreeParameters):

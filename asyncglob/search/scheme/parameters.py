@@ -11,6 +11,7 @@ Blocks = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Field(min_length=1)]
 
 class SchemeParameters(MethodOptions):
     takes_constraints: ClassVar[bool] = True
+    takes_goals: ClassVar[bool] = True
 
     r: Annotated[float, Field(gt=1, le=1e6)] | None = None
     """The reliability. By default a low one takes turns with a high one that keeps growing."""

@@ -1,0 +1,1 @@
+"""The subproblems of a search for several goals."""
