@@ -18,6 +18,7 @@ PROGRAMS = {
     "ngspice": "ngspice",
     "two_traps": "ngspice",
     "lc_lowpass": "ngspice",
+    "diode_fit": "ngspice",
     "cantilever": "ccx",
     "airfoil": "xfoil",
     "yagi": "nec2c",

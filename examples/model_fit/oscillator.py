@@ -1,16 +1,16 @@
-"""How far a Duffing oscillator's free motion is from a measured one.
+"""The free motion of a Duffing oscillator over ten seconds, as JSON.
 
-Usage: python oscillator.py MEASUREMENTS.csv DAMPING STIFFNESS HARDENING
+Usage: python oscillator.py DAMPING STIFFNESS HARDENING
 
 The model is x'' + damping x' + stiffness x + hardening x^3 = 0, released from rest at x = 1.
 """
 
-import csv
 import json
 import math
 import sys
 
 MAX_STEP = 0.01
+TIMES = [step / 50 for step in range(501)]
 
 
 def motion(times, damping, stiffness, hardening):
@@ -35,10 +35,6 @@ def motion(times, damping, stiffness, hardening):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 5:
+    if len(sys.argv) != 4:
         sys.exit(__doc__)
-    with open(sys.argv[1], newline="") as file:
-        rows = [(float(row["time"]), float(row["displacement"])) for row in csv.DictReader(file)]
-    times, measured = zip(*rows, strict=True)
-    modelled = list(motion(times, *map(float, sys.argv[2:])))
-    print(json.dumps({"misfit": math.dist(modelled, measured) / math.sqrt(len(rows))}))
+    print(json.dumps({"time": TIMES, "x": list(motion(TIMES, *map(float, sys.argv[1:])))}))

@@ -1,6 +1,8 @@
 """Each example study, through the real command line and the real program."""
 
 import json
+import math
+import random
 import re
 import shutil
 import subprocess
@@ -37,7 +39,7 @@ def run(tmp_path, capsys):
         for old, new in edits:
             assert old in text
             text = text.replace(old, new)
-        (study / "study.toml").write_text(f"{text}x0 = {json.dumps(points)}\n")
+        (study / "study.toml").write_text(f"{text}x0 = {json.dumps(points)}\n" if points else text)
         budget = len(points) + more
         status = main(["run", str(study / "study.toml"), "--max-trials", str(budget), "--json"])
         printed = capsys.readouterr()
@@ -56,8 +58,8 @@ def test_beacons(run):
 
 def test_model_fit(run):
     true, wrong, *_ = run("model_fit", [0.3, 14, 6], [0.3, 20, 6])
-    assert true.value == pytest.approx(0.02, rel=0.1)
-    assert wrong.value > 0.2
+    assert true.value == pytest.approx(100 * 0.02**2, rel=0.2)
+    assert wrong.value > 100 * 0.2**2
 
 
 def test_the_measurements_are_what_their_script_prints():
@@ -74,10 +76,28 @@ def test_two_traps(run):
 
 @needs("ngspice")
 def test_lc_lowpass(run):
-    near, *_ = run("lc_lowpass", [5.43, 9.79, 8.09, 9.79, 5.43])
-    assert near.outputs == pytest.approx(
-        {"cost": 0.0094, "passband": -0.5094, "stopband": -42.0538}, abs=1e-4
-    )
+    near, best, *_ = run("lc_lowpass", [5.43, 9.79, 8.09, 9.79, 5.43], [5.09, 10.05, 7.74, 10.06, 5.09])
+    assert (near.value, near.feasible) == (pytest.approx(0.0094, abs=1e-4), False)
+    assert (best.value, best.feasible) == (pytest.approx(-0.097, abs=1e-3), True)
+
+
+@needs("ngspice")
+def test_diode_fit_finds_the_values_that_its_table_was_made_with(run, tmp_path):
+    run("diode_fit", more=50)
+    result = asyncglob.load(tmp_path / "diode_fit" / "study.run")
+    for name, true in {"saturation": 2.5e-9, "ideality": 1.8, "resistance": 0.65}.items():
+        error = result.fit.standard_errors[name]
+        assert abs(result.params[name] - true) < 2 * error < 0.1 * true
+
+
+def test_the_diodes_table_is_what_its_readme_says():
+    rows = [line.split(",") for line in (EXAMPLES / "diode_fit" / "forward.csv").read_text().splitlines()[4:]]
+    noise, thermal = random.Random(0), 1.380649e-23 * 300.15 / 1.602176634e-19
+    for milliamps, millivolts in rows:
+        amps = float(milliamps) / 1000
+        volts = 1.8 * thermal * math.log1p(amps / 2.5e-9) + 0.65 * amps + noise.gauss(0, 0.001)
+        assert millivolts == ("" if milliamps == "3" else f"{1000 * volts:.1f}")
+    assert len(rows) == 27
 
 
 YAGI = {"half": [0.515, 0.49, 0.45, 0.45, 0.445], "gap": [0.3] * 4}

@@ -68,7 +68,8 @@ def find_key(passages: list[Passage], key: str, each: bool = False) -> tuple[str
     else:
         node = follow_key(find_json(passages), key)
         node = [node] if each and not isinstance(node, list) else node
-    shown = json.dumps(node[:100] if isinstance(node, list) else node)
+    is_long = isinstance(node, list) and len(node) > 4
+    shown = f"{json.dumps(node[:3])[:-1]}, ..., {json.dumps(node[-1])}]" if is_long else json.dumps(node)
     if node is None or node == [] or isinstance(node, dict):
         raise ValueError(f"{key} is {quote(shown)}, not a number")
     if not isinstance(node, list):
