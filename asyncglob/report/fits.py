@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asyncglob.problem.fit import BoundSeries
 from asyncglob.problem.fit_statistics import Fit
 from asyncglob.problem.space import FloatArray
 from asyncglob.report.details import Details, Entry
@@ -33,13 +34,18 @@ def misfits(details: Details) -> list[Misfit]:
     found = []
     for series in details.record.series:
         if (given := value_of(series.residuals, details.scope)) is not None and np.size(given):
-            weighted, unit = np.ravel(given), details.record.units.get(series.name, "")
+            weighted, unit = np.ravel(given), unit_of(series, details.record.units)
             plain = weighted * np.ravel(1.0 if series.sigma is None else details.scope.value(series.sigma))
             rms = Entry("rms", _rms(plain), unit)
             largest = Entry("largest", float(plain[np.abs(plain).argmax()]), unit)
             over_sigma = None if series.sigma is None else _rms(weighted)
             found.append(Misfit(series.name, len(plain), series.gaps, rms, largest, over_sigma))
     return found
+
+
+def unit_of(series: BoundSeries, units: dict[str, str]) -> str:
+    measured = series.series.measured
+    return units.get(series.name) or (units.get(measured, "") if isinstance(measured, str) else "")
 
 
 def _rms(values: FloatArray) -> float:
@@ -56,6 +62,6 @@ def strongest_correlations(fit: Fit, count: int) -> list[Correlation]:
 
 
 def show_correlation(value: float) -> str:
-    """With enough decimals that one below 1 does not read as 1."""
-    decimals = next((each for each in range(2, 6) if abs(round(value, each)) < 1), 2)
-    return f"{value:z.{decimals}f}"
+    """With enough decimals that it does not read as 1, which no estimate from trials can show."""
+    decimals = next((each for each in range(2, 5) if abs(round(value, each)) < 1), 5)
+    return f"{min(max(value, -0.99999), 0.99999):z.{decimals}f}"

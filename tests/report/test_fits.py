@@ -61,7 +61,7 @@ def test_every_caution_is_in_the_report_and_in_the_summary(report_of, capsys):
 
 
 @pytest.mark.parametrize(
-    ("value", "text"), [(0.5, "0.50"), (-0.9996, "-0.9996"), (1, "1.00"), (-1e-9, "0.00")]
+    ("value", "text"), [(0.5, "0.50"), (-0.9996, "-0.9996"), (1 - 1e-9, "0.99999"), (-1e-9, "0.00")]
 )
 def test_a_correlation_is_not_rounded_to_one(value, text):
     assert show_correlation(value) == text

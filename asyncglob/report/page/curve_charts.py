@@ -11,6 +11,7 @@ from asyncglob.problem.fit import BoundSeries
 from asyncglob.problem.rows import as_curve
 from asyncglob.problem.space import FloatArray
 from asyncglob.report.details import Details
+from asyncglob.report.fits import unit_of
 from asyncglob.report.limits import EQUAL, LOWER, UPPER, value_of
 from asyncglob.report.page.curves import Axis, Band, Curve, Curves
 from asyncglob.report.page.figures import ACCENT, AXIS, BEST, FAILED, FAINT, INK, Figure, figure, label, title
@@ -19,7 +20,7 @@ from asyncglob.report.page.scale import log_axis
 MARKED = 40  # a curve with no more points than this shows them
 CLOSE_UP = 10  # a limited stretch that is this many times flatter than its curve gets a chart of its own
 _CALENDAR = re.compile(r"date|time|day|stamp|when|month", re.IGNORECASE)
-_EPOCH_SECONDS = (1e8, 4.2e9)  # from 1973 to 2103
+_EPOCH_SECONDS = (3e8, 4.2e9)  # from 1979 to 2103
 _BAND_NAMES = {UPPER: "upper limit", LOWER: "lower limit", EQUAL: "wanted"}
 
 
@@ -64,7 +65,8 @@ def _across(axis: Axis | None, count: int, units: dict[str, str]) -> tuple[Float
         return np.arange(float(count)), title("element") | ({"dtick": 1} if count <= 12 else {})
     unit, (earliest, latest) = units.get(axis.name, ""), _EPOCH_SECONDS
     # A table's dates are read as seconds since 1970, and Plotly takes them as milliseconds.
-    if _CALENDAR.search(axis.name) and unit in ("", "s") and earliest < axis.values.min() < latest:
+    is_time = unit == "s" if unit else _CALENDAR.search(axis.name)
+    if is_time and earliest < axis.values.min() < latest:
         return 1000 * axis.values, title(axis.name, width=48) | {"type": "date"}
     return axis.values, title(axis.name, unit, 48) | _scale(axis.values, 90)
 
@@ -152,7 +154,8 @@ def fit_chart(series: BoundSeries, details: Details, curves: Curves, most: int) 
     if measured is None or simulated is None or curve is None:
         return None
     if at is not None and curve_at is not None:
-        named = next((each for each in (texts.simulated_at, texts.measured_at) if isinstance(each, str)), "")
+        names = [each for each in (texts.simulated_at, texts.measured_at) if isinstance(each, str)]
+        named = max(names, key=lambda name: (name in units, -len(name)), default="")
         x, across = _across(Axis(named, at), count, units)
         reach = np.flatnonzero((curve_at >= at.min()) & (curve_at <= at.max()))
         # The simulator's own points show what happens between the measurements.
@@ -164,7 +167,7 @@ def fit_chart(series: BoundSeries, details: Details, curves: Curves, most: int) 
         own, x = curve, own_x[details.scope.value(series.simulated.args[1])] if series.gaps else own_x
     order = np.argsort(own_x, kind="stable")
     dots = {"mode": "markers", "marker": {"color": INK, "size": 6 if count <= 200 else 3}, "hoverinfo": "x+y"}
-    unit = units.get(series.name, "")
+    unit = unit_of(series, units)
     below = title("residual", unit) if sigma is None else title("residual / sigma", width=10)
     below |= {"zeroline": True, "zerolinecolor": ACCENT}
     misses = _points(x, residuals, most) | dots | {"name": "residual", "showlegend": False}

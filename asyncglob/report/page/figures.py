@@ -36,7 +36,7 @@ def label(value: object) -> str:
 
 def title(name: str, unit: str = "", width: int = 32) -> dict[str, Any]:
     """An axis's title on up to three lines, which break between words alone."""
-    text = show(f"{name} ({unit})" if unit else name)
+    text = show(f"{name} ({unit})" if unit and unit.lower() != name.lower() else name)
     lines = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
     lines = lines if len(lines) <= 3 else [*lines[:2], f"{lines[2]} ..."]
     return {"title": {"text": "<br>".join(map(label, lines)), "standoff": 10}}
