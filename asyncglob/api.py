@@ -55,6 +55,8 @@ async def optimize(objective: Objective, space: SpaceLike, **arguments: Unpack[A
         leave_jobs: When the run is cut short, let remote jobs run on, for a later call to collect.
         x0, known: Points to try first; earlier results, as pairs, a `Result`, a run folder or a CSV file.
         seed: With one worker, the same seed gives the same trials.
+        noisy: A design gives another answer each time. It may then run several times, `fun` estimates its
+            mean, and a function that has a parameter `seed` gets the trial's.
         callback: Gets each finished `Trial`, and may be async. True stops the run.
         progress: Show the run on stderr.
     """
@@ -144,7 +146,7 @@ def _plan(
     # A study hands over its problem whole.
     problem = space if isinstance(space, Problem) else Problem(space, **settings.of_problem)
     adapter = as_adapter(objective, settings.processes, user_code)
-    if must_stop and not settings.can_stop and problem.space.size is None:
+    if must_stop and not settings.can_stop and (problem.space.size is None or settings.noisy):
         raise SetupError("say when to stop: give max_trials, max_time, target or stall")
     watchers = []
     if settings.progress:

@@ -15,6 +15,10 @@ from asyncglob_base.values import Value
 Outputs = Mapping[str, Any]
 
 
+def with_seed(values: Mapping[str, Value], seed: int = 1) -> dict[str, Value]:
+    return {**values, "seed": values.get("seed", seed)}
+
+
 @dataclass(frozen=True, slots=True)
 class Job:
     """One trial, as an adapter sees it."""
@@ -36,6 +40,15 @@ class Job:
     """The run's limit in seconds, which overrides the simulator's own."""
     proceed: Callable[[Outputs], bool] | None = None
     """False if the outputs so far violate a constraint, so that later steps can be skipped."""
+    seed: int = 1
+    """For the simulator's random numbers: from 1 to 2^29, and the same on a retry or a resume."""
+    noisy: bool = False
+    """The run is declared noisy, so a function or a service is offered the seed beside its usual input."""
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """All that a placeholder can name. The user's own `seed` hides the trial's."""
+        return with_seed({**self.params, **self.derived}, self.seed)
 
     @property
     def id(self) -> str:

@@ -18,6 +18,10 @@ def command(
     remote: Annotated[
         bool, typer.Option("--remote", help="Go through the study's queue or cluster, not this machine.")
     ] = False,
+    repeat: Annotated[
+        int,
+        typer.Option(metavar="N", min=1, help="Run the point N times, with N seeds, and show the spread."),
+    ] = 1,
 ) -> None:
     """Run one trial. Show the command, the filled deck, where each output was read, the goal and constraints.
 
@@ -28,4 +32,4 @@ def command(
         from asyncglob.cli.check_trial import check_study
         from asyncglob.study.study import load_study
 
-        raise typer.Exit(0 if check_study(load_study(study), at or [], keep, remote) else 1)
+        raise typer.Exit(0 if check_study(load_study(study), at or [], keep, remote, repeat) else 1)

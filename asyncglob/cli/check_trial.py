@@ -13,10 +13,12 @@ import anyio
 
 from asyncglob.cli import findings
 from asyncglob.cli.check_point import choose_point
+from asyncglob.cli.check_repeats import check_repeats
 from asyncglob.cli.signals import until_signal
 from asyncglob.cli.streams import note, show
 from asyncglob.engine.jobs import make_job
 from asyncglob.problem.outputs import Answer, read_answer
+from asyncglob.search.seeds import trial_seed
 from asyncglob.study.study import Study
 from asyncglob_adapters.command.inspection import inspect_trial
 from asyncglob_adapters.ledger import JOBS, Ledger
@@ -26,8 +28,9 @@ from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.processes.background import in_background
 
 
-def check_study(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
+def check_study(study: Study, at: list[str], keep: bool, remote: bool, repeat: int = 1) -> bool:
     """True if the trial gave a value."""
+    study.problem.set_noisy(study.settings.get("noisy") or False)
     key = choose_point(study, at)
     for warning in study.warnings():
         note(f"warning: {warning}")
@@ -36,18 +39,19 @@ def check_study(study: Study, at: list[str], keep: bool, remote: bool) -> bool:
     scratch = Path(tempfile.mkdtemp(prefix="asyncglob-check-", dir=shared))
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        worked = _run_trial(study, key, scratch / "trial", remote)
+        worked = _run_trial(study, key, scratch / "trial", remote, repeat)
         if (keep or not worked) and any(scratch.iterdir()):
             cleanup.pop_all()
             show(f"The trial's files are in {scratch / 'trial'}")
     return worked
 
 
-def _run_trial(study: Study, key: bytes, folder: Path, remote: bool) -> bool:
+def _run_trial(study: Study, key: bytes, folder: Path, remote: bool, repeat: int) -> bool:
     problem, record = study.problem, study.problem.record
     try:
+        seed, timeout = trial_seed(study.settings.get("seed", 0), 1), study.settings.get("timeout")
         job = make_job(
-            problem, 1, key, run_id=secrets.token_hex(8), folder=folder, timeout=study.settings.get("timeout")
+            problem, 1, key, seed=seed, run_id=secrets.token_hex(8), folder=folder, timeout=timeout
         )
         findings.show_point(job, record.units)
         began = time.monotonic()
@@ -66,7 +70,8 @@ def _run_trial(study: Study, key: bytes, folder: Path, remote: bool) -> bool:
         return False
     findings.show_verdict(record, scope, assessment)
     show(f"The trial worked, in {describe_seconds(seconds)}.")
-    return True
+    with study.locating():
+        return repeat == 1 or check_repeats(study, key, job, answer, repeat, remote)
 
 
 def _evaluate(study: Study, job: Job, remote: bool) -> Answer:

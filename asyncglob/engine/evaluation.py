@@ -114,6 +114,7 @@ class Evaluator:
                     self.problem,
                     trial.number,
                     trial._key,
+                    seed=trial.seed or 1,
                     run_id=self.run_id,
                     attempt=pending.attempt,
                     folder=self.journal.folder / TRIALS / str(trial.number) if self.journal else None,

@@ -16,6 +16,7 @@ def make_job(
     number: int,
     key: bytes,
     *,
+    seed: int = 1,
     run_id: str = "",
     attempt: int = 0,
     folder: Path | None = None,
@@ -28,10 +29,13 @@ def make_job(
         derived = space.derive(params)
     except UndefinedError as error:
         raise SimulatorError(str(error)) from None
-    proceed = (
-        partial(problem.still_feasible, key) if len(problem.constraints) > len(problem.screened) else None
+    # One noisy trial cannot show that a constraint is broken, and skipping steps would bias the means.
+    noisy = problem.record.noisy
+    may_skip = len(problem.constraints) > len(problem.screened) and not noisy
+    proceed = partial(problem.still_feasible, key) if may_skip else None
+    return Job(
+        number, params, derived, space.argument(key), run_id, attempt, folder, timeout, proceed, seed, noisy
     )
-    return Job(number, params, derived, space.argument(key), run_id, attempt, folder, timeout, proceed)
 
 
 def sample(problem: Problem) -> Mapping[str, Value]:

@@ -31,6 +31,7 @@ from asyncglob.engine.settings import Settings
 from asyncglob.engine.stops import Stop, cause
 from asyncglob.engine.user_code import RAISED, UserCode
 from asyncglob.kernels.compiling import watch_compiler
+from asyncglob.problem.noise.detection import ADVICE, SEEDED
 from asyncglob.problem.problem import Problem
 from asyncglob.problem.result import Result
 from asyncglob.problem.trial import Trial
@@ -193,6 +194,8 @@ class Lifecycle:
         journal, trials = self._journal, self._state.trials if self._state else []
         if self._live.best is None and (failed := [trial for trial in trials if trial.error]):
             stop = stop._replace(detail=f"{stop.detail}\n{cause(failed[-1])}".lstrip(" "))
+        elif self._live.best is not None and not self._problem.record.noisy and self._is_seeded():
+            stop = stop._replace(detail=f"{stop.detail} {SEEDED} {ADVICE}".lstrip(" "))
         if journal is not None:
             # If this fails, the trials are still safe, and that is what counts.
             with contextlib.closing(journal), contextlib.suppress(OSError, SetupError):
@@ -207,6 +210,15 @@ class Lifecycle:
             result._capacity = self._capacity
         self._events.emit("info", "run stopped", reason=stop.reason, trials=result.nfev)
         return result
+
+    def _is_seeded(self) -> bool:
+        """The simulator asks for the seed by name, and is not merely sent every value."""
+        adapter = self._adapter
+        if isinstance(adapter, Function):
+            return adapter.seeding.required
+        return (
+            "seed" not in self._problem.space.inputs and adapter.is_sent("seed") and not adapter.is_sent("")
+        )
 
     async def _keep_time(self, seconds: float) -> None:
         await anyio.sleep(seconds)

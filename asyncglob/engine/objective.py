@@ -8,6 +8,7 @@ import anyio
 
 from asyncglob.engine.user_code import UserCode
 from asyncglob_adapters.provenance import Provenance, of_function
+from asyncglob_adapters.seeding import Seeding
 from asyncglob_adapters.simulator import Adapter, Job, Simulator
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
@@ -21,7 +22,10 @@ class Function(Adapter):
     """A Python function, which has no files to keep."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
+        self._function, self.seeding = function, Seeding(function)
+
+    def _call(self, job: Job) -> Any:
+        return self._function(job.argument, **self.seeding.keywords(job))
 
     def is_sent(self, derived: str) -> bool:
         return False
@@ -32,7 +36,7 @@ class Function(Adapter):
 
 class AsyncFunction(Function):
     async def evaluate(self, job: Job) -> Any:
-        return await self._function(job.argument)
+        return await self._call(job)
 
 
 class PlainFunction(Function):
@@ -47,7 +51,7 @@ class PlainFunction(Function):
     async def evaluate(self, job: Job) -> Any:
         await anyio.lowlevel.checkpoint_if_cancelled()
         with anyio.move_on_after(job.timeout, shield=True) as scope:
-            answer = await self._user_code.run_objective(lambda: self._function(job.argument))
+            answer = await self._user_code.run_objective(lambda: self._call(job))
             if not inspect.isawaitable(answer):
                 return answer
             scope.shield = False  # a lambda round an async function

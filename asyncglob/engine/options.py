@@ -88,6 +88,10 @@ class Arguments(TypedDict, total=False):
         "MethodLike", _everywhere(Kind.METHOD, "A name, or text such as 'adaptive(r=4)'.", "auto")
     ]
     seed: Annotated[int, _everywhere(Kind.WHOLE, "With one worker, the same seed gives the same trials.", 0)]
+    noisy: Annotated[
+        bool | None,
+        _everywhere(Kind.SWITCH, "A design gives another answer each time: optimise and report its mean."),
+    ]
 
     timeout: Annotated[
         Duration | None,

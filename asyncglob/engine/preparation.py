@@ -14,6 +14,7 @@ from asyncglob.engine.stops import check_target
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.trial import Trial
 from asyncglob.search.earlier import Earlier
+from asyncglob.search.search import state_class
 from asyncglob.search.state import SearchState
 from asyncglob_adapters.simulator import Adapter
 from asyncglob_base.errors import SetupError
@@ -31,6 +32,9 @@ class Preparation:
         if settings.leave_jobs and not (adapter.outlives_solver and journal):
             raise SetupError(f"leave_jobs needs a run folder, and {OUTLIVING}")
         self.outstanding = Outstanding(adapter, journal.folder if journal else None)
+        # A noisy run stays so, or resuming it without the flag would report its luckiest trial.
+        was_noisy = bool(journal and journal.history.calls and journal.history.calls[-1].get("noisy"))
+        problem.set_noisy(was_noisy if settings.noisy is None else settings.noisy)
         check_target(settings.target, problem)
         self._starts = start_points(settings.x0, problem.space)
         self._known = known_results(settings.known, problem, names or ())
@@ -73,7 +77,7 @@ class Preparation:
                 space.decode(space.centre * share) for share in (0.1234567891234567, 1.6180339887498949, 2.0)
             )
             rounds = any(adapter.as_sent(space.params(key)) for key in probes)
-        state = SearchState(
+        state = state_class(self._problem)(
             self._problem,
             settings.method,
             settings.max_trials,
@@ -89,6 +93,7 @@ class Preparation:
                 )
                 self.records.append(entries.end(trial, each.answer, assessment))
         state.starts.extend(self._starts)
+        state.watch(settings.target, settings.stall)
         return state
 
     def warn(self, state: SearchState, events: Events) -> None:

@@ -1,7 +1,8 @@
 """The rules that end a run, apart from the budget, which the search itself keeps."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
+import anyio
 import numpy as np
 
 from asyncglob.engine.settings import Settings
@@ -12,6 +13,9 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.search.state import SearchState
 from asyncglob_base.errors import SetupError
+
+if TYPE_CHECKING:
+    from asyncglob.search.noise.state import NoisyState
 
 
 class Stop(NamedTuple):
@@ -43,6 +47,7 @@ class StopRules:
     def __init__(self, state: SearchState, settings: Settings) -> None:
         self._state, self._settings = state, settings
         self._streaks = Streaks(state.space, settings.max_failures, state.trials)
+        self._began, self._earlier = anyio.current_time(), len(state.trials)
         self._points = state.front.points
         since = max([0, *(each.number for each in (*state.front.trials, state.best) if each)])
         self._stalled = sum(trial.number > since for trial in state.trials)
@@ -60,7 +65,14 @@ class StopRules:
         return self._streaks.nothing_works
 
     def check(self) -> Stop | None:
-        if self._settings.target is not None and self._reaches(np.atleast_1d(self._settings.target)):
+        noisy = self._state.problem.record.noisy  # the search then judges `target` and `stall` itself
+        if noisy and self._settings.max_time is not None:
+            self._leave_time_to_confirm(self._settings.max_time)
+        if (
+            not noisy
+            and self._settings.target is not None
+            and self._reaches(np.atleast_1d(self._settings.target))
+        ):
             return Stop("target", now=True)
         if streak := self._streaks.outage:
             return Stop(
@@ -70,9 +82,18 @@ class StopRules:
                 f"again at no charge; if the points are at fault, raise max_failures.\n{cause(streak[-1])}",
                 streak=(streak[0].number, streak[-1].number),
             )
-        if self._settings.stall is not None and self._stalled >= self._settings.stall:
+        if not noisy and self._settings.stall is not None and self._stalled >= self._settings.stall:
             return Stop("stall")
         return None
+
+    def _leave_time_to_confirm(self, max_time: float) -> None:
+        """At the pace so far, with room for the running trials, the choice, and the last trial to start."""
+        state, spent = cast("NoisyState", self._state), anyio.current_time() - self._began
+        if (finished := len(state.trials) - self._earlier) and state.reserve:
+            longest = max(each.duration or 0.0 for each in state.trials[-min(finished, 10) :])
+            needed = 1.2 * state.reserve * spent / finished + 2 * longest + min(0.1 * max_time, 2.0)
+            if spent + needed >= max_time and spent >= max_time / 2:
+                state.close("max_time")
 
     def _reaches(self, target: FloatArray) -> bool:
         """A lone number is for the first goal."""

@@ -68,6 +68,14 @@ class Problem:
         )
         self._bare = record.goal is None and not self.constraints
 
+    def set_noisy(self, noisy: Any) -> None:
+        """Say whether a design gives another answer each time. The formulas then concern its means."""
+        if not isinstance(noisy, bool | np.bool_):
+            raise SetupError(f"noisy must be True or False, not {noisy!r:.200}")
+        exact = [not goal.node.needs_outputs for goal in self.goals] + [True] * self.screened_count
+        places = tuple(np.flatnonzero(exact).tolist()) if noisy else ()
+        self.record = dataclasses.replace(self.record, noisy=bool(noisy), exact=places)
+
     @property
     def outputs_used(self) -> list[str]:
         """The outputs that the goals and the constraints are seen to need."""

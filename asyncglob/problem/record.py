@@ -30,6 +30,9 @@ class ProblemRecord:
     fits: tuple[Series, ...] = ()
     description: str = ""
     output_units: Mapping[str, str] = field(default_factory=dict)
+    noisy: bool = False
+    exact: tuple[int, ...] = ()
+    """In a noisy run: which of the goals and then the constraints' amounts need only the variables."""
 
     @property
     def goal(self) -> str | None:
@@ -105,6 +108,8 @@ class ProblemRecord:
             "fit": [each.describe() for each in self.fits],
             "description": self.description,
             "units": dict(self.output_units),
+            "noisy": self.noisy,
+            "exact": self.exact,
         }
         return {
             "space": self.space.describe(),
@@ -125,4 +130,6 @@ class ProblemRecord:
             read_series(stored.get("fit")),
             stored.get("description", ""),
             stored.get("units", {}),
+            stored.get("noisy", False),
+            tuple(stored.get("exact", ())),
         )

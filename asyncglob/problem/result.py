@@ -3,11 +3,13 @@
 import html
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from asyncglob.problem.front import Front
+from asyncglob.problem.noise.detection import ADVICE, notice
+from asyncglob.problem.noise.estimate import Estimate, with_error
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import columns, row, show
 from asyncglob.problem.space import FloatArray
@@ -47,6 +49,9 @@ class Result:
         nfev: How many trials ran. Known results do not count.
         failed: How many of those failed.
         margins: By how much each constraint holds; negative where it is broken.
+        uncertainty: In a noisy run, the standard error of `fun`; otherwise None. `best` and each of `front`
+            then stand for a design, hold its means, and are not among `trials`.
+        feasible_probability: In a noisy run, that the true means meet every constraint; otherwise None.
         stop_reason: Why the run stopped, in a word. `message` says it in full.
     """
 
@@ -62,7 +67,12 @@ class Result:
         self.stop_reason = stop_reason
         self.nfev = sum(not trial.known for trial in self.trials)
         self.failed = sum(trial.status == "failed" and not trial.known for trial in self.trials)
-        self._front = Front(record, self.trials)
+        contenders: Sequence[Trial] = self.trials
+        if record.noisy:
+            from asyncglob.problem.noise.conclusion import conclude  # it loads SciPy
+
+            contenders = conclude(record, self.trials)
+        self._front = Front(record, contenders)
         self.front = self._front.trials
         self.best = self._front.best
         best = self.best
@@ -72,6 +82,8 @@ class Result:
         self.params = best.params if best else {}
         self.outputs = best.outputs if best else {}
         self.margins = record.margins(best._constraints) if best else {}
+        self.uncertainty = best.uncertainty if isinstance(best, Estimate) else None
+        self.feasible_probability = best.feasible_probability if isinstance(best, Estimate) else None
 
     @property
     def message(self) -> str:
@@ -88,7 +100,15 @@ class Result:
             sentences.insert(0, "No valid point was found.")
         elif not self.success:
             sentences.insert(0, "No feasible point was found; this is the least violating one.")
+        if isinstance(self.best, Estimate):
+            sentences += self.best._explain()
+        elif self.best is not None and ADVICE not in self._detail:
+            sentences += self._signs_of_noise
         return " ".join([*sentences, self._detail]).replace(" \n", "\n").strip()
+
+    @cached_property
+    def _signs_of_noise(self) -> list[str]:
+        return notice(self._record, self.trials, self.best) if self.best else []
 
     @cached_property
     def fit(self) -> "Fit | None":
@@ -129,6 +149,8 @@ class Result:
         if len(self._record.goals) > 1 and self.best and self.best.values:
             lines.append(("values", named(dict(zip(self._record.goal_names, self.best.values, strict=True)))))
             lines.append(("front", f"{len(self.front):,} trial{'s' * (len(self.front) != 1)}"))
+        if self.uncertainty is not None:
+            lines[-1] = ("fun", with_error(self.fun, self.uncertainty))
         if self.x is not None and not self._record.space.named:
             lines.append(("x", f"[{', '.join(map(show, self.x.tolist()))}]"))
         elif self.params:

@@ -48,6 +48,8 @@ def columns(record: ProblemRecord, trials: Iterable[Trial]) -> dict[str, Column]
         whole = column.source != "params" and heading in space.declared
         taken = whole or heading in found or heading in TRAILING
         found[f"{column.source}.{heading}" if taken else heading] = column
+    if record.noisy:
+        found["trial.seed" if "seed" in found else "seed"] = Column("trial", "seed")
     return found | {name: Column("trial", name) for name in TRAILING}
 
 

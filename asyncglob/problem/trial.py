@@ -20,14 +20,15 @@ class Trial:
         value: The goal; None if the trial failed, or was cut short by a violated constraint.
         status: "pending", "ok" or "failed". An infeasible trial is "ok".
         error: Why it failed, in one line.
+        seed: For the simulator's random numbers. None if it is not on record, as for a known result.
         log: The last lines that a failed simulator printed.
         started, finished: Seconds since the epoch, where an engine ran the trial.
     """
 
     # A search may hold a million of these, so the point is packed and all else is derived on demand.
     __slots__ = (
-        "_constraints", "_inside", "_key", "_other_values", "_outputs", "_params", "_space",
-        "error", "finished", "log", "number", "started", "status", "value",
+        "_constraints", "_inside", "_key", "_other_values", "_outputs", "_params", "_round", "_space",
+        "error", "finished", "log", "number", "seed", "started", "status", "value",
     )  # fmt: skip
 
     def __init__(self, number: int, space: Space, key: bytes) -> None:
@@ -36,6 +37,7 @@ class Trial:
         self.status: Status = "pending"
         self.error: str | None = None
         self.log = ""
+        self.seed: int | None = None
         self.started: float | None = None
         self.finished: float | None = None
         self._space = space
@@ -45,6 +47,8 @@ class Trial:
         self._constraints: tuple[float, ...] = ()
         self._other_values: tuple[float, ...] = ()
         self._inside = True
+        self._round = ""
+        """Names the round of confirmation that it belongs to, if any."""
 
     def _settle(self, answer: Answer | None, assessment: Assessment) -> None:
         self.value, self._constraints, self.error, _, self._other_values = assessment

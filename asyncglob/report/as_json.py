@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from asyncglob.problem.formulas.operations import as_plain
+from asyncglob.problem.noise.estimate import Estimate
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import is_sequence
 from asyncglob.problem.trial import Trial
@@ -28,6 +29,8 @@ def as_json(result: Result) -> dict[str, Any]:
         summary["goals"] = [{"goal": text, "maximize": maximized} for text, maximized in result._record.goals]
         summary["values"] = list(result.best.values) if result.best and result.best.values else None
         summary["front"] = [_member(trial) for trial in result.front]
+    if result._record.noisy:
+        summary |= finite_json({"uncertainty": result.uncertainty, **_certainty(result.best)})
     if fit := result.fit:
         names = ("standard_errors", "names", "correlations", "residuals", "degrees_of_freedom", "notes")
         summary["fit"] = finite_json({name: as_plain(getattr(fit, name)) for name in names})
@@ -44,7 +47,17 @@ def _member(trial: Trial) -> Any:
     params = trial._plain_params
     return finite_json(
         {"number": trial.number, "values": list(trial.values), "params": params, "outputs": outputs}
+        | _certainty(trial)
     )
+
+
+def _certainty(trial: Trial | None) -> dict[str, Any]:
+    if not isinstance(trial, Estimate):
+        return {}
+    return {
+        "fresh_trials": len(trial.trials) if trial._source == "fresh" else 0,
+        "feasible_probability": trial.feasible_probability,
+    } | ({"uncertainties": list(trial.uncertainties)} if trial._other_values else {})
 
 
 def finite_json(value: Any) -> Any:

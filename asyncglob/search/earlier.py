@@ -26,6 +26,8 @@ class Earlier:
     log: str = ""
     started: float | None = None
     finished: float | None = None
+    seed: int | None = None
+    round: str = ""
 
     @property
     def in_flight(self) -> bool:

@@ -49,6 +49,8 @@ class Setting:
     def goal_count(self) -> int:
         return len(self.composition.forms)
 
+    noisy: bool = False
+
     def rng(self, *step: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the step alone, so that resuming needs no state."""
         return np.random.default_rng((self.seed, *step))

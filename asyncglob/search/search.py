@@ -26,6 +26,14 @@ def whole_number(value: Any, name: str, least: int) -> int:
     return number
 
 
+def state_class(problem: Problem) -> type[SearchState]:
+    if not problem.record.noisy:
+        return SearchState
+    from asyncglob.search.noise.state import NoisyState  # it loads SciPy
+
+    return NoisyState
+
+
 class Search:
     """Hands out trials and takes their results, in any order. The arguments are those of `optimize`.
 
@@ -48,13 +56,15 @@ class Search:
         x0: Any = None,
         known: Any = None,
         seed: int = 0,
+        noisy: bool = False,
     ) -> None:
         problem = Problem(
             space, goal, maximize, constraints, data=data, derived=derived, fit=fit, description=description
         )
+        problem.set_noisy(noisy)
         starts, results = read_starts(x0, problem.space), read_known(known, problem.space)
         budget = None if max_trials is None else whole_number(max_trials, "max_trials", 0)
-        self._state = SearchState(problem, resolve(method), budget, whole_number(seed, "seed", 0))
+        self._state = state_class(problem)(problem, resolve(method), budget, whole_number(seed, "seed", 0))
         self._state.starts.extend(starts)
         for earlier in results:
             self._state.add_known(earlier)
@@ -83,6 +93,7 @@ class Search:
 
         With several goals it is the balanced point of the front, which `result` has whole.
         """
+        self._state.review()
         return self._state.best
 
     @property

@@ -4,6 +4,7 @@ Its rules:
 - A trial is charged when it is handed out.
 - A proposal is moved inside the linear constraints.
 - No key is handed out twice. A repeat, or a point that a constraint screens out, is answered for free.
+  A noisy run, which does repeat, has its own rules in `noise/state.py`.
 - Live, known and stored results all end in `finish`.
 """
 
@@ -32,6 +33,7 @@ from asyncglob.search.keys import Keys
 from asyncglob.search.marks import Marks
 from asyncglob.search.method import Method, MethodOptions, Outcome, Proposal, Setting
 from asyncglob.search.rounding import Rounding
+from asyncglob.search.seeds import trial_seed
 from asyncglob.search.stencil import Stencil
 from asyncglob_base.errors import SetupError
 
@@ -118,6 +120,7 @@ class SearchState:
             Composition(problem, self._checkpoint),
             admissible,
             self._checkpoint,
+            problem.record.noisy,
         )
         self._stencil = Stencil(problem.record, max_trials) if problem.record.fits else None
         self._fresh = FreshPoints(self._setting, problem.screen, self._keys.of, self._seen)
@@ -153,6 +156,12 @@ class SearchState:
 
     def result(self, reason: str, detail: str = "") -> Result:
         return Result(self.problem.record, self.trials, reason, detail)
+
+    def watch(self, target: float | tuple[float, ...] | None, stall: int | None) -> None:
+        """An engine shows `best` as the run goes, and has these rules, which it judges unless noisy."""
+
+    def review(self) -> None:
+        """Bring `best` up to date, where that takes more than each result does."""
 
     def interrupt(self) -> None:
         """End a slow `ask` soon, from any thread. The method is left alone after this, even by `finish`."""
@@ -261,8 +270,17 @@ class SearchState:
     def _open(self, key: bytes, point: FloatArray, subproblem: int, ticket: Any, origin: Any) -> Pending:
         self._last_number += 1
         trial = self._seen[key] = Trial(self._last_number, self.space, key)
+        trial.seed = self._seed(trial.number)
         self._keys.note(key, point)
         return self._hand_out(Pending(trial, point, subproblem, [ticket], origin))
+
+    def _seed(self, number: int) -> int:
+        # Known results may come from a run with the same `seed`, whose draws must not be made again.
+        return trial_seed(self._setting.seed, number - self._last_known)
+
+    def _is_needless(self, key: bytes) -> bool:
+        """A further trial of this point would say nothing new."""
+        return key in self._seen
 
     def _hand_out(self, pending: Pending) -> Pending:
         self.pending[pending.trial.number] = pending
@@ -325,15 +343,18 @@ class SearchState:
     def add_known(self, earlier: Earlier) -> Trial | None:
         """Take a result from elsewhere. None if the search has run that point, or has that very result."""
         key, inside = self._place(earlier.params)
-        if (key in self._seen or key in self._aside) and key not in self._readings:
+        if (self._is_needless(key) or key in self._aside) and key not in self._readings:
             return None
         assessment = self._assess_earlier(earlier, key, inside, known=True)
-        if any(_is_same_result(trial, assessment) for trial in self._readings.get(key, ())):
+        if self._is_on_record(key, assessment):
             return None
         if inside and assessment.missing:
             raise SetupError(f"the known result at {earlier.params}: {assessment.error}")
         earlier.number = self._last_known - 1
         return self.restore(earlier)
+
+    def _is_on_record(self, key: bytes, assessment: Assessment) -> bool:
+        return any(is_same_result(trial, assessment) for trial in self._readings.get(key, ()))
 
     def restore(self, earlier: Earlier) -> Trial | None:
         """Take a stored trial. One that was in flight is handed out again, unless it has become pointless."""
@@ -341,8 +362,10 @@ class SearchState:
         self._last_known = min(self._last_known, earlier.number)
         key, inside = self._place(earlier.params)
         trial = Trial(earlier.number, self.space, key)
+        trial.seed, trial._round = earlier.seed, earlier.round
         if earlier.in_flight:
-            if inside and key not in self._seen and self._screen(key) is None:
+            trial.seed = trial.seed or self._seed(trial.number)
+            if inside and not self._is_needless(key) and self._screen(key) is None:
                 self._interrupted.append(self._file(trial, earlier))
             return None
         trial.log, trial.started, trial.finished = earlier.log, earlier.started, earlier.finished
@@ -352,7 +375,7 @@ class SearchState:
             self._readings.setdefault(key, []).append(trial)
         # An output that was missing when the trial ran failed it; one that is only now asked for does not.
         fits = inside and (not assessment.missing or earlier.error is not None)
-        if fits and key not in self._seen:
+        if fits and not self._is_needless(key):
             self._outputs_checked |= assessment.error is None
             self._file(trial, earlier)
             self.finish(trial, earlier.answer, assessment)
@@ -397,7 +420,7 @@ class SearchState:
         return pending
 
 
-def _is_same_result(trial: Trial, assessment: Assessment) -> bool:
+def is_same_result(trial: Trial, assessment: Assessment) -> bool:
     """To the digits that survive a spreadsheet."""
     if trial.error is not None or assessment.error is not None:
         return trial.error is not None and assessment.error is not None

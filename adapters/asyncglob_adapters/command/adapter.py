@@ -11,7 +11,7 @@ from asyncglob_adapters.command.recipe import FileName, read_recipe
 from asyncglob_adapters.command.running.attempt import Attempt
 from asyncglob_adapters.command.running.leftovers import end_leftovers
 from asyncglob_adapters.provenance import Provenance
-from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
+from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, with_seed
 from asyncglob_base.formats.durations import Duration
 from asyncglob_base.processes.cores import usable_cores
 from asyncglob_base.processes.open_files import allow_open_files
@@ -100,7 +100,7 @@ class Command(Adapter):
     async def session(self, context: RunContext) -> AsyncIterator[None]:
         def prepare() -> int:
             self._plan = plan = Plan(self._recipe)
-            plan.check(context.sample)
+            plan.check(with_seed(context.sample))
 
             def cancel(job: Job) -> None:
                 assert job.folder

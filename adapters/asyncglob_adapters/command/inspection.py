@@ -53,7 +53,7 @@ async def inspect_trial(command: Command, job: Job) -> Inspection:
 
 
 def _inspect(plan: Plan, job: Job, folder: Path, stop: threading.Event) -> Inspection:
-    values = {**job.params, **job.derived}
+    values = job.values
     plan.check(values)
     attempt = Attempt(plan, replace(job, folder=folder, proceed=None), stop)
     outputs, error = None, None

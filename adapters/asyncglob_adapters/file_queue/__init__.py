@@ -139,6 +139,7 @@ class _Run:
             "id": job.id,
             "params": dict(job.params),
             "derived": dict(job.derived),
+            "seed": job.seed,
             "timeout": timeout,
             "model": self._model,
         }

@@ -174,6 +174,7 @@ class Worker:
             run_id=run_id,
             attempt=int(attempt),
             timeout=request["timeout"],
+            seed=int(request.get("seed", 1)),
         )
 
     async def _deliver(self, job_id: str, result: Mapping[str, Any]) -> None:

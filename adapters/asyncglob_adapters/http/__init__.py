@@ -127,12 +127,15 @@ class Http(Adapter):
 
     async def evaluate(self, job: Job) -> float | Outputs:
         run = self._runs[job.run_id]
-        body = run.model.request(job.params) if run.model else {**job.params, **job.derived}
+        # A service may refuse a field that it does not know, so only a noisy run adds the seed to the body.
+        body: Mapping[str, Any] = job.values if job.noisy else {**job.params, **job.derived}
+        if run.model:
+            body = run.model.request(job.params, job.seed if job.noisy else None)
 
         def target(server: Server) -> httpx2.URL:
             return um.route(server, "Evaluate") if run.model else server.url
 
-        reply = await Exchange(run.jobs, job.id, target, body, job.timeout or self.timeout, run.resumed).run()
+        reply = await Exchange(run.jobs, job, target, body, job.timeout or self.timeout, run.resumed).run()
         raise_if_failed(reply)
         if run.model:
             return from_vectors(reply, self._readers)

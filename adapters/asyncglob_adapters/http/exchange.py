@@ -14,6 +14,7 @@ from asyncglob_adapters.http.jobs import GRACE, UNDER_WAY, Jobs, poll_pause, tim
 from asyncglob_adapters.http.routes import LOCATION, Handle, fields_of
 from asyncglob_adapters.http.server import Reply, Server, Trouble
 from asyncglob_adapters.replies import FAILED_STATES, state_of
+from asyncglob_adapters.simulator import Job
 from asyncglob_base.errors import SetupError, SimulatorOutage, suggest
 
 _OUTSTANDING = re.compile(r"outstanding|progress|process|in.use|running|pending|concurrent", re.IGNORECASE)
@@ -25,20 +26,20 @@ class Exchange:
     def __init__(
         self,
         jobs: Jobs,
-        job_id: str,
+        job: Job,
         target: Callable[[Server], httpx2.URL],
         body: Any,
         timeout: float | None,
         resumed: bool,
     ) -> None:
-        self._jobs, self._service, self._id = jobs, jobs.service, job_id
+        self._jobs, self._service, self._id, self._seed = jobs, jobs.service, job.id, job.seed
         self._target, self._body = target, body
         self._timeout = timeout or math.inf
         self._repeated = resumed
         """A server may have had this key before."""
-        self._adopted = jobs.noted(job_id)
-        self._key = self._adopted.fields["key"] if self._adopted else job_id
-        self._was_cancelled = jobs.ledger.stages.get(job_id) == "cancelled"
+        self._adopted = jobs.noted(job.id)
+        self._key = self._adopted.fields["key"] if self._adopted else job.id
+        self._was_cancelled = jobs.ledger.stages.get(job.id) == "cancelled"
         self._open: list[Handle] = []
         """The jobs that may be running and can be cancelled, the present one last."""
 
@@ -141,7 +142,8 @@ class Exchange:
         try:
             # A host that never accepts the connection must show as an outage before the trial times out.
             within = min(10.0, self._timeout / 2)
-            reply = await server.request("POST", url, self._body, key=self._key, connect_within=within)
+            ours = {"Idempotency-Key": self._key, "Asyncglob-Seed": str(self._seed)}
+            reply = await server.request("POST", url, self._body, added=ours, connect_within=within)
         except Trouble as trouble:
             if trouble.kind == "dropped":
                 self._repeated = True

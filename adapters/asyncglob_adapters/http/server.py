@@ -127,12 +127,17 @@ class Server:
         return url
 
     async def request(
-        self, method: str, url: httpx2.URL, body: Any = None, *, key: str = "", connect_within: float = 10.0
+        self,
+        method: str,
+        url: httpx2.URL,
+        body: Any = None,
+        *,
+        added: Mapping[str, str] | None = None,
+        connect_within: float = 10.0,
     ) -> Reply:
         """Send a request and follow its redirects. Raises `Trouble` if it is worth sending again."""
         headers = self._headers.copy()
-        if key:
-            headers["Idempotency-Key"] = key
+        headers.update(added)
         for _ in range(_MAX_REDIRECTS):
             extensions = {"timeout": {"connect": connect_within}}
             reply = await self._send(

@@ -55,12 +55,14 @@ class Model:
             )
         return Model(self.name, self.config, sizes)
 
-    def request(self, params: Mapping[str, Value]) -> dict[str, Any]:
+    def request(self, params: Mapping[str, Value], seed: int | None = None) -> dict[str, Any]:
         numbers, config = self._split(params)
         if len(numbers) != sum(self.input_sizes):
             raise SimulatorError(f"the model takes {sum(self.input_sizes)} numbers, not {len(numbers)}")
         stream = iter(numbers.values())
         vectors = [list(itertools.islice(stream, size)) for size in self.input_sizes]
+        if seed is not None:
+            config.setdefault("seed", seed)
         return {"name": self.name, "input": vectors, "config": config}
 
     def _split(self, params: Mapping[str, Value]) -> tuple[dict[str, float], dict[str, Any]]:

@@ -19,6 +19,7 @@ from typing import Any, ClassVar
 import cloudpickle
 
 from asyncglob_adapters.provenance import Provenance, of_function
+from asyncglob_adapters.seeding import Seeding
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
@@ -44,7 +45,7 @@ class Processes(Adapter):
     keeps_time: ClassVar[bool] = True  # so that starting a worker does not count against a trial
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
+        self._function, self._seeding = function, Seeding(function)
         self._pool: _Pool | None = None
 
     def _provenance(self) -> Provenance:
@@ -53,7 +54,8 @@ class Processes(Adapter):
     async def evaluate(self, job: Job) -> float | Outputs:
         async with contextlib.AsyncExitStack() as stack:
             pool = self._pool or await stack.enter_async_context(self._open_pool())
-            result: float | Outputs = await in_stoppable_thread(lambda stop: pool.call(job, stop))
+            keywords = self._seeding.keywords(job)
+            result: float | Outputs = await in_stoppable_thread(lambda stop: pool.call(job, keywords, stop))
         return result
 
     @contextlib.asynccontextmanager
@@ -94,8 +96,8 @@ class _Pool:
                 refusal = error
         raise refusal
 
-    def call(self, job: Job, stop: threading.Event) -> Any:
-        argument = cloudpickle.dumps(job.argument)
+    def call(self, job: Job, keywords: dict[str, int], stop: threading.Event) -> Any:
+        argument = cloudpickle.dumps((job.argument, keywords))
         worker = self._take_idle() or self._start_worker(stop)
         result, trace = worker.ask(argument, stop, job.timeout or math.inf)
         self._idle.append(worker)

@@ -24,9 +24,9 @@ def serve(handle: int) -> None:
             return
         channel.send(None)
         while True:
-            argument = pickle.loads(channel.recv_bytes())
+            argument, keywords = pickle.loads(channel.recv_bytes())
             try:
-                reply = cloudpickle.dumps((function(argument), None))
+                reply = cloudpickle.dumps((function(argument, **keywords), None))
             except Exception as error:
                 reply = _dump_error(error)
             # The worker may be ended without warning once it has answered.

@@ -21,7 +21,7 @@ from asyncglob_adapters.command.filling.steps import CommandLine
 from asyncglob_adapters.ledger import JOBS, Ledger
 from asyncglob_adapters.outage import Patience, back_off
 from asyncglob_adapters.provenance import Provenance
-from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
+from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, with_seed
 from asyncglob_adapters.slurm.cancelling import Canceller, cancel_jobs
 from asyncglob_adapters.slurm.client import COMMANDS, Client, Refusal
 from asyncglob_adapters.slurm.gate import Gate
@@ -103,7 +103,7 @@ class Slurm(Adapter):
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:
-        plan = await in_thread(partial(self._plan, context.sample))
+        plan = await in_thread(partial(self._plan, with_seed(context.sample)))
         client = self._client()
         async with AsyncExitStack() as stack:
             ledger = context.ledger
@@ -161,7 +161,9 @@ class Slurm(Adapter):
         """Find a bad option before the first trial. Jobs that are out can be collected without SLURM."""
         for failures in itertools.count(3):
             try:
-                await in_stoppable_thread(partial(client.test, self._options.words(context.sample)))
+                await in_stoppable_thread(
+                    partial(client.test, self._options.words(with_seed(context.sample)))
+                )
             except Refusal as refusal:
                 if refusal.kind == "mistake":
                     raise SetupError(f"slurm: sbatch refuses the job: {refusal}") from None

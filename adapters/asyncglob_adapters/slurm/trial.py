@@ -82,7 +82,7 @@ class SlurmTrial:
         log = str(self._ticket.path("log")).replace("%", "%%")
         options = [
             f"--job-name=asyncglob-{job.run_id}",
-            *cluster.options.words({**job.params, **job.derived}),
+            *cluster.options.words(job.values),
             *(f"--chdir={self._folder}", f"--output={log}", f"--error={log}", "--open-mode=append"),
         ]
         try:

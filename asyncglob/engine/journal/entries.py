@@ -48,7 +48,8 @@ def start(pending: Pending) -> Record:
         "origin": pending.origin,
         "attempt": pending.attempt,
         "started": trial.started,
-    }
+        "seed": trial.seed,
+    } | ({"round": trial._round} if trial._round else {})
 
 
 def end(
@@ -71,6 +72,8 @@ def end(
         "attempt": attempt,
         "started": trial.started,
         "finished": trial.finished,
+        "seed": trial.seed,
+        "round": trial._round,
     }
     record |= {name: value for name, value in optional.items() if value not in (None, (), "", 0)}
     return record if trial._inside else record | {"inside": False}

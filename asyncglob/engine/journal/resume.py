@@ -58,7 +58,12 @@ def trials_to_restore(
         retry = (settings.retry_failed or mended) and each.number > 0 and _failed(each, problem)
         if retry or each.number in incomplete:
             stored[place] = Earlier(
-                each.params, number=each.number, origin=each.origin, attempt=each.attempt + 1
+                each.params,
+                number=each.number,
+                origin=each.origin,
+                attempt=each.attempt + 1,
+                seed=each.seed,
+                round=each.round,
             )
     return stored
 

@@ -73,6 +73,8 @@ class History:
                 record.get("log", ""),
                 record.get("started"),
                 record.get("finished"),
+                record.get("seed"),
+                record.get("round", ""),
             )
             self._take_curves(record)
         elif kind == "part":
@@ -212,6 +214,7 @@ def _trial(stored: Earlier, verdict: Verdict, space: Space) -> Trial:
     trial._params, trial._inside = stored.params, verdict.inside
     trial.log, trial.started, trial.finished = stored.log, stored.started, stored.finished
     amounts = tuple(verdict.constraints)
+    trial.seed, trial._round = stored.seed, stored.round
     trial._settle(
         stored.answer, Assessment(verdict.value, amounts, verdict.error, False, verdict.other_values)
     )

@@ -38,6 +38,8 @@ class _Results:
             for name in (*LEADING, *TRAILING)
             if name in columns and (name not in needed or f"outputs.{name}" in columns)
         }
+        if "status" in own and columns.pop("trial.seed", None) is None and "seed" not in needed:
+            columns.pop("seed", None)  # an export of a noisy run
         self._status, self._error = own.get("status"), own.get("error")
         spread = [name.removesuffix("[0]") for name in columns if name.endswith("[0]") and name not in needed]
         self._curves = {name: sheet.take_elements(name) for name in spread if name not in columns}

@@ -188,6 +188,22 @@ class Constants:
     tilt: float = 0.01
     """The weight of the goals' sum in a gap's minimax problem."""
 
+    # Noise
+    noise_refit: int = 50
+    """The models are fitted again when the results have grown by one part in so many."""
+    noise_improvement: float = 0.7
+    """Expected improvement's share of the global search. Space filling has the rest."""
+    refinement_first: float = 0.1
+    refinement_last: float = 0.9
+    """Refinement's share of the trials at the start and at the end of the budget."""
+    refinement_near: float = 0.01
+    refinement_far: float = 0.6
+    """The distances from the incumbent between which it looks for rivals and trials."""
+    common_seed: int = 4
+    """Trials of different designs that share a seed."""
+    squares_rise: float = 3.0
+    """By how many times a noisy sum of squares has risen where its terms' slopes are measured."""
+
     # Rules with no number of their own
     outputs: bool = True
     warping: bool = True

@@ -31,7 +31,7 @@ class _Ticket(NamedTuple):
 
 
 @functools.cache
-def _libraries() -> Any:
+def blas_libraries() -> Any:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
@@ -63,7 +63,7 @@ class AutoSearch(Method):
         self._asked += 1
         rng = shared.setting.rng(shared.trials, self._asked)
         # The matrices are small, and further threads would only take cores from the simulators.
-        with _libraries().limit(limits=1):
+        with blas_libraries().limit(limits=1):
             if not shared.opening:
                 self._rescaling.review(rng)
                 shared.landscape.update(shared.scales.edition)

@@ -16,6 +16,10 @@ class Auto(MethodOptions):
         from asyncglob.search.auto.constants import Constants
         from asyncglob.search.auto.method import AutoSearch
 
+        if setting.noisy:
+            from asyncglob.search.auto.noise.method import NoisyAutoSearch
+
+            return NoisyAutoSearch(setting, Constants())
         return AutoSearch(setting, Constants())
 
     def _layout(self) -> str:

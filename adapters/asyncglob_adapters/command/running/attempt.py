@@ -36,7 +36,7 @@ class Attempt:
         self.readings: list[Reading] = []
         self.results: Results | None = None
         self._plan, self._job, self._stop = plan, job, stop
-        self._values = {**job.params, **job.derived}
+        self._values = job.values
         self._limit = job.timeout or plan.recipe.timeout or math.inf
 
     def run(self) -> dict[str, Any]:
@@ -54,7 +54,7 @@ class Attempt:
         """A step's words, and all that is added to its environment, here or on a cluster's node."""
         words, added = self._plan.fill(call, self._values, folder)
         ours = {"PWD": str(folder), "ASYNCGLOB_TRIAL": str(self._job.number), "ASYNCGLOB_JOB": self._job.id}
-        return words, ours | added
+        return words, ours | {"ASYNCGLOB_SEED": str(self._job.seed)} | added
 
     def cancel(self, folder: Path) -> None:
         """Run the `cancel` command. If it fails there is still the signal, so that is only a warning."""

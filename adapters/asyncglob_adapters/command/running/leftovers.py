@@ -6,6 +6,7 @@ also finds a program that has replaced its environment, and says which jobs to c
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from asyncglob_adapters.simulator import Job
@@ -18,9 +19,9 @@ NOTE = ".running.json"
 
 def write_note(folder: Path, job: Job, mark: str, pid: int) -> None:
     entry = look_up(pid)
-    values: Mapping[str, Value] = {**job.params, **job.derived}
+    values: Mapping[str, Value] = job.values
     note = {"mark": mark, "pid": pid, "start": entry and entry.start}
-    note |= {"number": job.number, "attempt": job.attempt}
+    note |= {"number": job.number, "attempt": job.attempt, "seed": job.seed}
     (folder / NOTE).write_text(json.dumps({**note, "values": values}, default=str))
 
 
@@ -35,6 +36,7 @@ def end_leftovers(run_id: str, trials: Path | None, cancel: Callable[[Job], None
             if entry is not None and entry.start == note["start"]:
                 sessions.append(entry.pid)
             job = Job(note["number"], dict(note["values"]), {}, None, run_id, note["attempt"], path.parent)
+            job = replace(job, seed=note.get("seed", job.seed))
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             continue  # cut short by the kill; the mark still finds its program
         cancel(job)

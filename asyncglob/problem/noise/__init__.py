@@ -1,0 +1,1 @@
+"""What noisy trials say of the means: models, estimates, and the signs of noise."""

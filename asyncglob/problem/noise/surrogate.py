@@ -1,0 +1,67 @@
+"""A model of the mean of each goal and each constraint, and the order of merit that follows from them."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from asyncglob.problem.noise.kriging import Forecast, Kriging
+from asyncglob.problem.noise.observations import Integers
+from asyncglob.problem.space import FloatArray, Space
+
+SURE = 0.96
+"""A design counts as feasible if its confirmation is this likely to find it so."""
+CAUTION = 0.3
+"""Standard errors that are added to a mean before designs are compared, so that a guess does not win."""
+_HUGE = 1e100
+
+
+class Surrogate:
+    """A row of results has the goals, each to be minimised, and then the constraints' amounts; or NaN."""
+
+    def __init__(self, space: Space, goal_count: int, exact: Collection[int]) -> None:
+        """The `exact` columns need only the variables. Every trial meets such a constraint."""
+        self._labels = np.where(space.unordered, space.levels, 0).astype(np.intp)
+        self._goal_count, self._exact = goal_count, exact
+        self._models: dict[int, Kriging] = {}
+        self.goals: list[Kriging] = []
+        """Empty until each has a value."""
+        self.constraints: dict[int, Kriging] = {}
+        """By column: those that might be broken."""
+
+    def fit(self, points: FloatArray, results: FloatArray, seeds: Integers) -> None:
+        fitted = {}
+        for column, values in enumerate(np.clip(results, -_HUGE, _HUGE).T):
+            rows, constraint = ~np.isnan(values), column >= self._goal_count
+            if not rows.any():
+                continue
+            if constraint and (column in self._exact or values[rows].max() + 2 * values[rows].std() <= 0):
+                continue
+            if column not in self._models:
+                self._models[column] = Kriging(self._labels, constraint)
+            fitted[column] = self._models[column]
+            fitted[column].fit(points[rows], values[rows], seeds[rows])
+        goals = [fitted.pop(column) for column in range(self._goal_count) if column in fitted]
+        self.goals, self.constraints = goals if len(goals) == self._goal_count else [], fitted
+
+    def log_chance(self, points: FloatArray, repeats: float = math.inf) -> FloatArray:
+        """That the mean of so many fresh trials meets every constraint."""
+        total = np.zeros(len(points))
+        for model in self.constraints.values():
+            found = model.forecast(points)
+            total += log_ndtr(-found.means / np.sqrt(found.variances + found.noise / repeats))
+        return total
+
+    def shortfall(self, points: FloatArray, repeats: float) -> FloatArray:
+        """0 where a design counts as feasible, and greater the less likely that is."""
+        return np.maximum(math.log(SURE) - self.log_chance(points, repeats), 0.0)
+
+    def cautious(self, points: FloatArray) -> FloatArray:
+        """A column for each goal: the values by which designs are compared."""
+        columns = [cautious(each.forecast(points)) for each in self.goals]
+        return np.column_stack(columns) if columns else np.zeros((len(points), self._goal_count))
+
+
+def cautious(found: Forecast) -> FloatArray:
+    return np.asarray(found.means + CAUTION * np.sqrt(found.variances))

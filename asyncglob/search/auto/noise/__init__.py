@@ -1,0 +1,1 @@
+"""The subproblems that `auto` has in a noisy run."""
