@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,7 +32,8 @@ def command(
     instances: Annotated[
         list[Path] | None,
         typer.Option(
-            metavar="FILE", help="GKLS or Grishagin functions, in place of generated ones. Repeat it."
+            metavar="iopt|FILE",
+            help="The numbered GKLS and Grishagin functions, from iOpt or a file, and not generated ones.",
         ),
     ] = None,
     problems: Annotated[
@@ -54,6 +56,9 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Keep every attempt here, and go on from it.")
     ] = None,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the curves as a page.")] = None,
+    without: Annotated[
+        Names, typer.Option(metavar="RULE|all", help="Set auto beside itself with a rule off. Repeat it.")
+    ] = None,
     measure: Annotated[
         Names, typer.Option(metavar="NAME", help="Measure a cost, and compare no solvers. Repeat it.")
     ] = None,
@@ -63,6 +68,7 @@ def command(
     \b
       asyncglob bench -s gkls-2-simple -m auto -m "adaptive(r=4)" -m direct --html bench.html
       asyncglob bench -s gkls-3-simple -m adaptive --workers 8 --workers 64
+      asyncglob bench -s dixon-szego -s nist --without restarts
       asyncglob bench --measure cost
 
     \b
@@ -73,8 +79,9 @@ def command(
               worst-cases, or lowpass, masks, chebyshev; yagi
               morse, morse-plain, dixon-szego-failing, bbob-mixint-5
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
-              ags, iopt, dlib, cma, lq-cma, optuna, nomad
-    Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, startup
+              ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads
+    Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, auto-outputs,
+              startup, compiling
               busy, resume, size, http, interval
     """
     if measure:
@@ -84,13 +91,16 @@ def command(
         _measure(measure)
         return
 
+    from asyncglob.bench.ablation import ablations
     from asyncglob.bench.comparison import plan
     from asyncglob.bench.results import Results
     from asyncglob.bench.selection import select
-    from asyncglob.bench.solver import find_solvers
+    from asyncglob.bench.solver import Solver, find_solvers
     from asyncglob.kernels.compiling import watch_compiler
 
-    solvers = find_solvers(method or ["auto", "peers"])
+    if without and method:
+        raise SetupError("--without compares auto with itself, and takes no --method")
+    solvers: Sequence[Solver] = ablations(without) if without else find_solvers(method or ["auto", "peers"])
     suites = select(
         suite or ["dixon-szego"],
         seed=seed,
@@ -112,10 +122,10 @@ def command(
     try:
         _run(entries, kept)
     except KeyboardInterrupt:
-        _show_tables(entries)
+        _show_tables(entries, bool(without))
         note("The same command goes on from here." if results else "With --results FILE, a run can go on.")
         raise
-    _show_tables(entries)
+    _show_tables(entries, bool(without))
     if html:
         html.write_text(render(entries), encoding="utf-8")
         note(f"Wrote {html}")
@@ -157,11 +167,12 @@ def _run(entries: list["Entry"], results: "Results") -> None:
                 note(f"[{finished}/{total}] {doing}")
 
 
-def _show_tables(entries: list["Entry"]) -> None:
+def _show_tables(entries: list["Entry"], ablation: bool) -> None:
+    from asyncglob.bench.ablation import ablation_table
     from asyncglob.bench.table import as_markdown
     from asyncglob.bench.tables import by_suite, overview, suite_table
 
-    tables = [suite_table(group) for group in by_suite(entries)]
+    tables = [ablation_table(entries)] if ablation else [suite_table(group) for group in by_suite(entries)]
     for table in [*tables, overview(entries)] if len(tables) > 1 else tables:
         show(as_markdown(table))
 

@@ -73,6 +73,14 @@ def test_the_page_draws_its_curves_with_no_network(tmp_path):
     assert "direct: not run with constraints" in body
 
 
+def test_a_rule_of_auto_is_switched_off_by_name(capsys):
+    words = ["bench", "-s", "nist", "--problems", "2,5,17-21", "--cap", "60"]
+    assert main([*words, "--without", "Models of the outputs"]) == 0
+    whole, without = rows(capsys.readouterr().out)
+    assert (whole[""], without[""]) == ("auto", "without models of the outputs")
+    assert without["nist"].endswith("worse")
+
+
 def test_measure_prints_one_table(capsys, monkeypatch):
     monkeypatch.setattr(search, "ask_tell", lambda: [Row("first", "1 ms")])
     monkeypatch.setattr(search, "growth", lambda: [Row("second", "2 ms")])
@@ -91,6 +99,8 @@ def test_measure_prints_one_table(capsys, monkeypatch):
         (["-m", "direct", "--html", "no/page.html"], "cannot write the page"),
         (["-m", "direct", "--html", "r", "--results", "r"], "would overwrite"),
         (["-m", "direct", "--results", "no/r.jsonl"], "cannot use the results file"),
+        (["--without", "restart"], "Did you mean 'restarts'"),
+        (["--without", "restarts", "-m", "direct"], "takes no --method"),
         (["--measure", "resum"], "Did you mean 'resume'"),
         (["--measure", "resume", "--cap", "5"], "takes no --cap"),
     ],

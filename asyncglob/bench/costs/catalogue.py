@@ -14,6 +14,8 @@ RATIOS = {
     "command": ("engine", "command"),
     "auto": ("search", "auto"),
     "auto-growth": ("search", "auto_growth"),
+    "auto-outputs": ("search", "auto_outputs"),
+    "compiling": ("engine", "compiling"),
     "startup": ("engine", "startup"),
     "busy": ("workers", "busy"),
     "resume": ("engine", "resume"),
@@ -22,7 +24,19 @@ RATIOS = {
 }
 # name: its module, whose `measure` gives a table of its own
 TABLES = {"http": "http_in_flight", "interval": "interval_methods", "standard-errors": "standard_errors"}
-GROUPS = {"cost": ["ask-tell", "growth", "engine", "command", "auto", "auto-growth", "startup"]}
+GROUPS = {
+    "cost": [
+        "ask-tell",
+        "growth",
+        "engine",
+        "command",
+        "auto",
+        "auto-growth",
+        "auto-outputs",
+        "startup",
+        "compiling",
+    ]
+}
 
 
 def measure(names: Iterable[str], starting: Callable[[str], None]) -> Iterator[Table]:

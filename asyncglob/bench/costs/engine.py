@@ -13,6 +13,7 @@ import anyio
 
 from asyncglob.api import minimize, optimize
 from asyncglob.bench.costs.ratio import Row, endless, times
+from asyncglob.bench.table import duration
 from asyncglob.problem.space import FloatArray
 from asyncglob_adapters.command import Command
 
@@ -68,24 +69,47 @@ def command(trials: int = 200) -> list[Row]:
 
 def startup(rounds: int = ROUNDS) -> list[Row]:
     def one_round(folder: Path) -> tuple[float, float]:
-        folder.mkdir()
-        mark = folder / "first-trial"
-        simulator = ["sh", "-c", '[ -e "$1" ] || : > "$1"; echo "$2"', "sh", str(mark), "{{x}}", "{{y}}"]
-        run = ["run", "--var", "x=0:1", "--var", "y=0:1", "--max-trials", "20", "--workers", "1"]
-        started = time.time()
-        subprocess.run(
-            [sys.executable, "-m", "asyncglob", *run, "--", *simulator],
-            cwd=folder,
-            capture_output=True,
-            check=True,
-        )
+        first_trial, _ = _command_line(folder, "auto", 20)
         between = time.perf_counter()
         subprocess.run([sys.executable, "-c", "import numba, scipy.linalg"], check=True)
-        return mark.stat().st_mtime - started, time.perf_counter() - between
+        return first_trial, time.perf_counter() - between
 
     with tempfile.TemporaryDirectory() as scratch:
         own, bare = _medians([one_round(Path(scratch, str(number))) for number in range(1 + rounds)])
     return [times("from the command to the first trial, auto", own, "importing numba and scipy.linalg", bare)]
+
+
+def compiling(method: str = "auto", trials: int = 150) -> list[Row]:
+    """The same run twice: with an empty cache of compiled code, and with the cache that it leaves."""
+    with tempfile.TemporaryDirectory() as scratch:
+        cold, warm = (
+            _command_line(Path(scratch, name), method, trials, NUMBA_CACHE_DIR=str(Path(scratch, "cache")))
+            for name in ("cold", "warm")
+        )
+    return [
+        Row(f"compiling on the first run, {method}, CPU time", duration(max(cold[1] - warm[1], 0))),
+        times("from the command to the first trial of that run", cold[0], "with the code cached", warm[0]),
+    ]
+
+
+def _command_line(folder: Path, method: str, trials: int, **environment: str) -> tuple[float, float]:
+    """Of `asyncglob run` in a new process: the seconds until its first trial, and its CPU seconds in all."""
+    folder.mkdir()
+    mark = folder / "first-trial"
+    script = '[ -e "$1" ] || : > "$1"; echo "$2 $3" | awk \'{ print sin(9 * $1) + cos(7 * $1 * $2) }\''
+    run = ["run", "--var", "x=0:1", "--var", "y=0:1", "--workers", "1", "--method", method]
+    simulator = ["sh", "-c", script, "sh", str(mark), "{{x}}", "{{y}}"]
+    started, before = time.time(), os.times()
+    subprocess.run(
+        [sys.executable, "-m", "asyncglob", *run, "--max-trials", str(trials), "--", *simulator],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        check=True,
+    )
+    after = os.times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return mark.stat().st_mtime - started, cpu
 
 
 def resume(trials: int = 100_000) -> list[Row]:

@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 
+import numpy as np
 import psutil
 
 from asyncglob.bench.case import Case
 from asyncglob.bench.comparison import timed_attempt
 from asyncglob.bench.costs.ratio import Row, endless, in_fresh_process, times
+from asyncglob.bench.problems import calibration, nist
 from asyncglob.bench.runner import make_search, run_method
 from asyncglob.bench.solver import find_solvers
 from asyncglob.bench.summary import summarise
@@ -41,6 +44,23 @@ def _against_peers(measured: str, names: list[str], cases: Sequence[Case], trial
         else Row(measured, duration(cost[own.name]), f"a trial of {peer.name}", "absent")
         for peer in peers
     ]
+
+
+def auto_outputs(trials: int = 300, residuals: int = 1000) -> list[Row]:
+    """Fits of 6 and 8 parameters, given the residuals and given only their sum of squares."""
+    (solver,) = find_solvers(["auto"])
+    x, rng = np.linspace(0, 10, residuals), np.random.default_rng(0)
+    cases = []
+    for name, best in (("Lanczos3", [1, 0.2, -2.5, 1.5, 2, 9]), ("Gauss1", [2, 0.3, 1, 3, 0.8, 1.5, 7, 1.2])):
+        model = nist.MODELS[name]
+        measured = model(np.array(best), x) + rng.normal(0, 0.01, residuals)
+        case = calibration.make_case(name, partial(calibration.misfit, model, x, measured), best, 0, rng, 1)
+        cases.append(case)  # no trial reaches a sum of 0, so each runs to the cap
+    curve, number = (
+        summarise([timed_attempt(solver, case, trials) for case in stated], trials).cpu_per_trial
+        for stated in (cases, [case.as_numbers() for case in cases])
+    )
+    return [times(f"a trial of auto with {residuals:,} residuals", curve, "with only their sum", number)]
 
 
 def growth(trials: int = 1_000_000) -> list[Row]:

@@ -13,6 +13,7 @@ from asyncglob.bench.costs.ratio import times
         (search.growth, {"trials": 1000}),
         (search.auto, {"trials": 30, "functions": [1]}),
         (search.auto_growth, {"trials": 30}),
+        (search.auto_outputs, {"trials": 20, "residuals": 50}),
         (engine.engine, {"trials": 50}),
         (engine.command, {"trials": 3}),
         (engine.resume, {"trials": 200}),
@@ -28,6 +29,12 @@ def test_it_gives_a_ratio(measure, small):
     row = measure(**small)[0]
     assert float(row.figure.split()[0].replace(",", "")) > 0
     assert row.yardstick == "absent" or float(row.ratio.replace(",", "")) > 0
+
+
+def test_compiling_is_timed_in_a_cache_of_its_own():
+    compiling, first_trial = engine.compiling("diagonal", 10)
+    assert float(compiling.figure.split()[0]) > 0
+    assert float(first_trial.ratio) > 0
 
 
 def test_a_ratio_is_our_time_over_the_yardsticks():
