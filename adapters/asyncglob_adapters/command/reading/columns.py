@@ -7,6 +7,7 @@ from asyncglob_base.formats.numbers import WITH_DECIMAL_COMMA
 from asyncglob_base.formats.text import quote
 
 MAX_REPEAT = 100_000
+EVERY_COLUMN = "*"
 
 _WRAPPING = "()[]{}\"'"
 # Full Fortran fields touch, as in -1234.5678-2345.6789. A dropped E, 1.234-105, has no second point.

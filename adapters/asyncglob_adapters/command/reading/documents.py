@@ -58,6 +58,16 @@ def find_json(passages: list[Passage]) -> Any:
     return parse_json(rest[: end.end()])
 
 
+def find_list(passages: list[Passage]) -> list[Passage] | None:
+    """The text of a list that is all that was written, or is on the last line."""
+    text = passages[-1].text.strip()
+    if not text.endswith("]"):
+        return None
+    last = text.rpartition("\n")[2]
+    listed = next((part for part in (last, text) if part.startswith("[")), None)
+    return [Passage(1, listed)] if listed and len(passages) == 1 else None
+
+
 def find_key(passages: list[Passage], key: str, each: bool = False) -> tuple[str, str | list[str]]:
     """A description, and the word or the words under the key. With `each`, in every line that is JSON."""
     if each and len(passages) > 1:
@@ -137,6 +147,8 @@ def find_heading(top: Spot, limit: int, column: str) -> Heading:
     names = header.cells
     if separator == "|":  # which may also frame the table
         names = list(filter(None, names))
+    if separator == " " and names[0] in ("!", "%", "//") and names[0] != column:  # the heading is a comment
+        names = names[1:]
     columns = [index + 1 for index in places_of(column, names)]
     return Heading(top.below(header.line - 1), columns, len(names), None if separator in " |" else separator)
 

@@ -14,7 +14,7 @@ MAX_PAGE_HEADING = 12
 
 _PLAIN = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
 # A comment or a message. A spreadsheet's #N/A and #DIV/0! are cells.
-_ASIDE = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]{2,8}[!?])|[%!]|//|\W*(?i:warning|note|info)\b)")
+_ASIDE = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]{2,8}[!?])|[%!@]|//|\W*(?i:warning|note|info)\b)")
 _DAMAGED = re.compile(r"\*{2,}|[-+]?\.?\d")
 
 
@@ -35,7 +35,7 @@ class Rows:
     ) -> None:
         self._start, self._split, self._is_whole_file = start, split, is_whole_file
         self._first = split(start.line)
-        self._shape = [_holds_value(cell) for cell in self._first]
+        self._shape = [holds_value(cell) for cell in self._first]
         self._separator = separator
         gap = r"[ \t]++" if separator is None else rf" *+{re.escape(separator)} *+"
         # Most rows are plain numbers, and one match for such a line is ten times as quick as splitting it.
@@ -71,7 +71,7 @@ class Rows:
         if not line.strip(" \t\f,;") or _ASIDE.match(line):
             return None
         cells = self._split(line)
-        shape = [_holds_value(cell) for cell in cells]
+        shape = [holds_value(cell) for cell in cells]
         if not cells or is_summary(cells[0]):
             return None
         if len(cells) == len(self._first) and self._has_other_label(cells, shape):
@@ -103,7 +103,7 @@ class Rows:
         return is_new_page and len(cells) == len(self._first) and cells[0].strip() != self._first[0]
 
     def _check_width(self, spot: Spot, cells: list[str]) -> None:
-        if (count := sum(map(_holds_value, cells))) != sum(self._shape):
+        if (count := sum(map(holds_value, cells))) != sum(self._shape):
             raise ValueError(
                 f"line {spot.number}, {quote(spot.line.strip())}, has {count} numbers where the first row "
                 f"has {sum(self._shape)}, so its columns cannot be told"
@@ -134,15 +134,15 @@ def first_row(start: Spot, limit: int, split: Callable[[str], list[str]], column
 
 def is_row(line: str, cells: list[str]) -> bool:
     """Mostly values. A name may stand before them, but "Step 2" is a title."""
-    values = sum(map(_holds_value, cells))
+    values = sum(map(holds_value, cells))
     values += sum(map(is_gap, filter(None, cells))) if values else 0
-    if cells and _holds_value(cells[0]):
+    if cells and holds_value(cells[0]):
         return 2 * values >= len(list(filter(None, cells)))
     if len(cells) == 2 and values == 1:
         return not (cells[1].isdigit() and line.strip().split(" ") == cells)
     return 2 * values > len(cells)
 
 
-def _holds_value(cell: str) -> bool:
+def holds_value(cell: str) -> bool:
     """It is a number, or stands where one was meant, as asterisks and 5.4dB do."""
     return bool(_DAMAGED.match(cell)) or is_number(cell) or is_value(cell)

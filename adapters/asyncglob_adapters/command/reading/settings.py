@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from asyncglob_adapters.command.reading.columns import EVERY_COLUMN
 from asyncglob_adapters.command.reading.readers import Reader
 from asyncglob_base.errors import SetupError, suggest
 
@@ -13,7 +14,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "regex": ((str,), "a regular expression"),
     "key": ((str,), 'a path in a JSON document, such as "results.f"'),
     "line": ((int,), "a whole number"),
-    "column": ((int, str), "a whole number or a column's name"),
+    "column": ((int, str), 'a whole number, a column\'s name or "*"'),
     "each": ((bool,), "true or false"),
     "rows": ((int, str), 'a number of rows, or "all"'),
     "step": ((int,), "a step's number, counted from 1"),
@@ -68,7 +69,12 @@ def _conflict(reader: Reader, given: set[str]) -> str | None:
         others = given & {"after", "regex", "key", "line", "column", "rows"} - {alone}
         if alone in given and others:
             return f"{alone} finds the number by itself; remove {min(others)}"
-    if isinstance(reader.column, str) and reader.after is not None and reader.rows is None:
+    if (
+        isinstance(reader.column, str)
+        and reader.after is not None
+        and reader.rows is None
+        and reader.column != EVERY_COLUMN
+    ):
         return "a column's name finds the table by itself; remove after"
     if reader.each and not given & {"after", "regex", "key"}:
         return 'each gives a number for every match of after or regex; for a whole column write rows = "all"'

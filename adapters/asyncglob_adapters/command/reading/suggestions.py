@@ -52,12 +52,11 @@ def suggest_readers(
             likeness = max(own, 0.7 * _likeness(names, place.title))
             if own or (not _HOUSEKEEPING.search(place.title) and (likeness or not place.is_variant)):
                 ranked.append((likeness, source, place))
-    wants_array = wanted.each or wanted.rows is not None
 
     def rank(candidate: tuple[float, str, Place]) -> tuple[float, bool, bool, bool]:
         likeness, source, place = candidate
         is_array = bool(place.settings.keys() & {"each", "rows"})
-        return likeness, source == wanted.file, wants_array and is_array, not place.is_variant
+        return likeness, source == wanted.file, wanted.gives_array and is_array, not place.is_variant
 
     ranked.sort(key=rank, reverse=True)
     found: dict[object, Suggestion] = {}

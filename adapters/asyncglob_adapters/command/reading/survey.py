@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from asyncglob_adapters.command.reading.anchors import marker
-from asyncglob_adapters.command.reading.columns import split_columns
+from asyncglob_adapters.command.reading.columns import EVERY_COLUMN, split_columns
 from asyncglob_adapters.command.reading.documents import find_json
 from asyncglob_adapters.command.reading.rows import is_row
 from asyncglob_adapters.command.reading.transcript import Transcript
@@ -85,7 +85,10 @@ def _labelled(line: str) -> Iterator[Place]:
     for label, word in pairs:
         word, after = word.rstrip(",;"), " ".join(label.split())
         name = after.strip(" =:")
-        if is_number(word):
+        rest = split_columns(line.partition(label)[2], decimal_comma=False)
+        if len(pairs) == 1 and len(rest) > 1 and all(map(is_number, rest)):
+            yield Place(name, {"after": after, "column": EVERY_COLUMN}, line)
+        elif is_number(word):
             yield Place(name, {"after": after}, line)
         elif WITH_DECIMAL_COMMA.fullmatch(word):
             yield Place(name, {"after": after, "decimal_comma": True}, line)
