@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from asyncglob.integrations.scipy_minimize import scipy_method
     from asyncglob.problem.result import Result
     from asyncglob.problem.trial import Trial
-    from asyncglob.problem.variables import Choice, Integer, Real
+    from asyncglob.problem.variables import Choice, Integer, Permutation, Real
     from asyncglob.search.search import Search
     from asyncglob_adapters.command import Command
     from asyncglob_adapters.dask import Dask
@@ -29,8 +29,8 @@ __version__ = "0.1.0"
 
 # OptunaSampler is public too, but needs an extra, so `import *` leaves it out.
 __all__ = [
-    "Choice", "Command", "Dask", "FileQueue", "Http", "Integer", "Job", "Real", "Result", "Run", "Search",
-    "SetupError", "Simulator", "SimulatorError", "SimulatorOutage", "Slurm", "Trial",
+    "Choice", "Command", "Dask", "FileQueue", "Http", "Integer", "Job", "Permutation", "Real", "Result",
+    "Run", "Search", "SetupError", "Simulator", "SimulatorError", "SimulatorOutage", "Slurm", "Trial",
     "cancel_jobs", "interval", "least_squares", "load", "methods", "minimize", "optimize", "scipy_method",
     "start",
 ]  # fmt: skip
@@ -42,7 +42,7 @@ _HOMES = {
     "asyncglob.integrations.scipy_minimize": ("scipy_method",),
     "asyncglob.problem.result": ("Result",),
     "asyncglob.problem.trial": ("Trial",),
-    "asyncglob.problem.variables": ("Choice", "Integer", "Real"),
+    "asyncglob.problem.variables": ("Choice", "Integer", "Permutation", "Real"),
     "asyncglob.search.search": ("Search",),
     "asyncglob_adapters.command": ("Command",),
     "asyncglob_adapters.dask": ("Dask",),

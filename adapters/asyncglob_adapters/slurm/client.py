@@ -161,7 +161,11 @@ class Client:
 
 def _may_pass(name: str, nested: bool) -> bool:
     """Filters in a user's profile would hide our jobs, and a job of the solver's own would shape them."""
-    if name.startswith(("SQUEUE_", "SCANCEL_", "SINFO_")) or name in ("SBATCH_WAIT", "SBATCH_ARRAY_INX", MARKS):
+    if name.startswith(("SQUEUE_", "SCANCEL_", "SINFO_")) or name in (
+        "SBATCH_WAIT",
+        "SBATCH_ARRAY_INX",
+        MARKS,
+    ):
         return False
     of_our_job = nested and name.startswith(("SLURM_", "SRUN_"))
     return not of_our_job or name.startswith(("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_MPI_TYPE"))

@@ -168,7 +168,9 @@ class Watch:
 
     def _any_started(self) -> bool:
         """Then the options are sound, and the other jobs must not be cancelled for a mistake."""
-        return self._cluster.has_worked or any(each.life is not None for each in self._monitor.traces.values())
+        return self._cluster.has_worked or any(
+            each.life is not None for each in self._monitor.traces.values()
+        )
 
     async def _explain(self, cancelled: bool) -> None:
         """Raise what the job's end means, unless its traces may still be on their way."""

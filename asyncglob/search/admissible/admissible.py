@@ -69,6 +69,12 @@ class Admissible:
             return None
         return np.where(axes.discrete | (found != start), axes.points(found), np.clip(point, 0.0, 1.0))
 
+    def settle(self, point: FloatArray, held: NDArray[np.bool_]) -> FloatArray | None:
+        """The nearest member that differs only in real variables, and in none of those that are `held`."""
+        start = self.axes.round(self.axes.coordinates(point))
+        found = settle(self.system, start, held)
+        return None if found is None else np.where(found != start, self.axes.points(found), point)
+
     def _construct(self, start: FloatArray, target: FloatArray) -> FloatArray | None:
         axes, system = self.axes, self.system
         if not (system.involved & axes.discrete).any():

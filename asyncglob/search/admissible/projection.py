@@ -94,9 +94,11 @@ def project(
     return found
 
 
-def settle(system: System, start: FloatArray) -> FloatArray | None:
-    """Meet the constraints by moving the real variables alone."""
+def settle(system: System, start: FloatArray, held: NDArray[np.bool_] | None = None) -> FloatArray | None:
+    """Meet the constraints by moving the real variables alone, but for those that are `held`."""
     movable = system.sloped & ~system.axes.discrete
+    if held is not None:
+        movable &= ~held
     # Inequalities that leave no room between them, as x <= 10 b does for b = 0, allow no clearance.
     for clearance in (CLEARANCE, 0.0):
         point: FloatArray | None = start

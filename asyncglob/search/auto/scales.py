@@ -5,6 +5,7 @@ itself, and with b = high / low - 1 it is the variable's log scale.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asyncglob.problem.space import FloatArray, Space
 from asyncglob.problem.variables import Real
@@ -20,6 +21,7 @@ class Scales:
             if isinstance(each, Real) and each.size is None and not each.log:
                 self.zeros[axis] = -each.low / (each.high - each.low)
         self._decades = decades
+        self._even = np.zeros(space.dimension, np.bool_)
         self._wide = (self.zeros < 0) & (-self.zeros * (decades - 1) <= 1)
         self.b = np.array(
             [self.candidates(axis, 1.0)[1] if wide else 0.0 for axis, wide in enumerate(self._wide)]
@@ -27,8 +29,14 @@ class Scales:
         self.edition = 0
         """Rises when b changes, and the archive's points with it."""
 
+    def keep_even(self, axes: NDArray[np.bool_]) -> None:
+        """Leave these axes unwarped, so that a linear constraint on them stays linear."""
+        self._even, self.b = axes, np.where(axes, 0.0, self.b)
+
     def candidates(self, axis: int, best: float) -> list[float]:
         """The values of b that are worth a look, given the incumbent's place t on this axis."""
+        if self._even[axis]:
+            return []
         if self._wide[axis]:
             ratio = 1 + min(-1 / self.zeros[axis], 1e15)
             return [0.0, ratio**0.5 - 1, ratio - 1]

@@ -88,7 +88,7 @@ class SpaceFilling(Subproblem):
         d, domain = self._archive.dimension, self._shared.domain
         for first in range(0, len(places), 32):
             part = places[first : first + 32]
-            points = rng.random((len(part), d))
+            points = domain.random(rng, len(part))
             # A gap at a wall is half a gap: without this, most trials would go to the faces of the cube.
             walls = (0.5 - np.abs(points - 0.5))[:, domain.cells == 0]
             self._walls[part] = (self._shared.constants.wall * d * walls.min(axis=1, initial=9.0)) ** 2

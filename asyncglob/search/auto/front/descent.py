@@ -159,6 +159,7 @@ class GapDescent(Paid):
             radius = min(max(0.7 * reach, 0.01), self._constants.first_radius)
             extents = np.maximum(0.9 * shared.domain.cells / radius, 1.0)
             shape = Ellipsoid(archive, self._constants, np.flatnonzero(~shared.domain.unordered), extents)
+            shape.confine(shared.domain)
             self._regions[row] = _Region(
                 shape, Fitter(self._constants, goal_first=False), Planner(shared), radius
             )

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from scipy.linalg import null_space
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import DONE, FAILED, PENDING, Archive, Rows, least
 from asyncglob.search.auto.constants import Constants
+from asyncglob.search.auto.domain import Domain
 from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.quadratics import Frame
 
@@ -20,19 +22,35 @@ class Ellipsoid:
         """The axes of the cube along which the region moves."""
         self._shape = np.diag(extents)[:, free]
         self._inverse = np.diag(1 / extents)[free]
+        self._normals = np.empty((0, archive.dimension))
+        self._interior: FloatArray | float = 0.5
+
+    @property
+    def rank(self) -> int:
+        """The number of directions in which the region moves."""
+        return len(self._inverse)
 
     @property
     def extents(self) -> FloatArray:
         """The half-width along each axis of the cube, at a radius of 1."""
         return np.sqrt(squares(self._shape))
 
+    def confine(self, domain: Domain) -> None:
+        """Keep to the planes of the linear equalities."""
+        if domain.constrained and len(domain.normals):
+            self._normals, self._interior = domain.normals, domain.interior
+            self.freeze(self.free[:0])
+
     def freeze(self, frozen: Rows) -> None:
         """Go on in the slice in which these axes are fixed."""
         self.free = np.setdiff1d(self.free, frozen)
-        part = self._inverse[:, self.free]
+        part, into = self._inverse[:, self.free], np.eye(self._archive.dimension)[:, self.free]
+        if len(self._normals) and len(self.free):
+            into = into @ null_space(self._normals[:, self.free], 1e-10)
+            into[squares(into) < 1e-20] = 0.0  # the equalities fix these axes
+            part, self.free = self._inverse @ into, np.flatnonzero(into.any(axis=1))
         values, vectors = np.linalg.eigh(part.T @ part)
         lengths = 1 / np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0.0)))
-        into = np.eye(self._archive.dimension)[:, self.free]
         self._shape, self._inverse = into @ (vectors * lengths), (vectors / lengths).T @ into.T
 
     def frame(self, row: int, radius: float, aloof: int | None) -> Frame:
@@ -40,7 +58,7 @@ class Ellipsoid:
 
         A region whose number is `aloof` passes over the trials that others have left well inside it.
         """
-        archive, constants, d = self._archive, self._constants, len(self.free)
+        archive, constants, d = self._archive, self._constants, self.rank
         wanted = int(constants.trials_per_term * (d + 1) * (d + 2) / 2) + 2
         wanted = min(wanted, max(constants.local_trials, constants.local_per_variable * d), 300)
         centre, inverse = archive.points[row].copy(), self._inverse / radius
@@ -58,7 +76,8 @@ class Ellipsoid:
         order = squares(z).argsort()
         state = archive.state[rows[order]]
         done, failed, pending = (order[state == each][:wanted] for each in (DONE, FAILED, PENDING))
-        return Frame(row, centre, self._shape * radius, inverse, rows[done], z[done], z[failed], z[pending])
+        axes = self._shape * radius
+        return Frame(row, centre, axes, inverse, rows[done], z[done], z[failed], z[pending], self._interior)
 
     def learn(self, hessian: FloatArray, slope: float, radius: float, rate: float) -> None:
         """Scale each eigenvector of the Hessian, in the present frame, by its eigenvalue^(-rate / 2)."""

@@ -172,7 +172,7 @@ def differences(
     into = frame.axes[free] / steps[:, None]
     if not second:
         gradients = found.gradients @ into
-        return Quadratics(found.values - gradients @ z, gradients, found.hessians)
+        return Quadratics(found.values - gradients @ z, gradients, np.zeros((len(gradients), len(z), len(z))))
     mixed = np.nan_to_num(rises[d:] - rises[rows] - rises[columns]).T
     found.hessians[:, rows, columns] = found.hessians[:, columns, rows] = mixed
     found.gradients -= 0.5 * np.einsum("kii->ki", found.hessians)

@@ -1,6 +1,6 @@
 """Quadratic functions of a step, and the frame in which steps are measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,14 +24,17 @@ class Frame:
     done: FloatArray
     failed: FloatArray
     pending: FloatArray
+    interior: FloatArray | float = 0.5
+    """A point well inside the cube, in the plane in which the region lies."""
 
     def points(self, z: FloatArray) -> FloatArray:
         return self.centre + z @ self.axes.T
 
     def scaled(self, factor: float) -> "Frame":
         """For a radius that is so many times as large."""
-        near = (each / factor for each in (self.done, self.failed, self.pending))
-        return Frame(self.row, self.centre, self.axes * factor, self.inverse / factor, self.rows, *near)
+        done, failed, pending = (each / factor for each in (self.done, self.failed, self.pending))
+        axes, inverse = self.axes * factor, self.inverse / factor
+        return replace(self, axes=axes, inverse=inverse, done=done, failed=failed, pending=pending)
 
 
 @dataclass

@@ -105,7 +105,8 @@ def grid_steps(
         other[stepped[place]] += math.copysign(domain.cells[stepped[place]], misses[place])
         targets.append(domain.snap(other))
     left, lengths, right = np.linalg.svd(frame.axes[stepped])
-    across, along = right[: len(stepped)], right[len(stepped) :]
+    rank = int((lengths > 1e-13 * lengths[0]).sum())  # an equality among them takes a direction away
+    left, lengths, across, along = left[:, :rank], lengths[:rank], right[:rank], right[rank:]
     for move in {tuple((target - frame.centre)[stepped]) for target in targets}:
         base = (np.array(move) @ left / lengths) @ across
         if len(along):
@@ -157,7 +158,7 @@ def _faces(frame: Frame) -> tuple[FloatArray, FloatArray, FloatArray]:
     gaps = np.concatenate([centre[low] / extents[low], (1 - centre[high]) / extents[high]])
     inward: FloatArray = np.zeros(axes.shape[1])
     if (gaps < 1e-3).any():
-        inward = np.linalg.lstsq(axes[extents > 0], 0.5 - centre[extents > 0])[0]
+        inward = np.linalg.lstsq(axes[extents > 0], (frame.interior - centre)[extents > 0])[0]
     return faces, gaps, inward * (0.01 / max(math.hypot(*inward), 0.02))
 
 

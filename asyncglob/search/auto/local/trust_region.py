@@ -60,6 +60,7 @@ class TrustRegion(Subproblem):
         self._shape = Ellipsoid(
             shared.archive, shared.constants, np.flatnonzero(~shared.domain.unordered), extents
         )
+        self._shape.confine(shared.domain)
         self._fitter, self._planner = Fitter(shared.constants, goal_first=True), Planner(shared)
         self._challenger = Challenger(shared)
         self._steps = self._repairs = self._news = self._restored = 0
@@ -253,7 +254,7 @@ class TrustRegion(Subproblem):
         longest = extents.max()
         self.radius *= min(2 / max(longest, 1e-300), 1.0)
         self.located = self.located or longest < constants.located
-        violation, patience = self._archive.violation, 3 * len(self._shape.free) + 6
+        violation, patience = self._archive.violation, 3 * self._shape.rank + 6
         stuck = len(self.history) > patience and (
             0 < 0.9 * violation[self.history[-patience]] < violation[self.history[-patience:]].min()
         )
@@ -273,7 +274,7 @@ class TrustRegion(Subproblem):
             model = ScoreModel(self._shared, self._fitter, frame)
             rate = self._constants.shape_rate * min(self._news, 2)
             rate *= self._constants.outputs_shape if self._composite else 1.0
-            if rate and len(frame.rows) > len(self._shape.free):
+            if rate and len(frame.rows) > self._shape.rank:
                 fitted, multipliers = model.quadratics, self._planner.multipliers
                 weights = np.append(1.0, multipliers[len(multipliers) - len(fitted) + 1 :])
                 hessian = np.einsum("i,ijk->jk", weights, fitted.hessians[: len(weights)])
