@@ -8,6 +8,7 @@ from collections.abc import Callable, Container, Iterator
 import numpy as np
 
 from asyncglob.problem.space import FloatArray
+from asyncglob.search.keys import Keys
 from asyncglob.search.method import Setting
 
 SAMPLES = 500
@@ -27,10 +28,10 @@ class FreshPoints:
         self,
         setting: Setting,
         screen: Callable[[bytes], list[float]],
-        to_key: Callable[[FloatArray], bytes],
+        keys: Keys,
         seen: Container[bytes],
     ) -> None:
-        self._setting, self._screen, self._to_key, self._seen = setting, screen, to_key, seen
+        self._setting, self._screen, self._keys, self._seen = setting, screen, keys, seen
         self._admissible = setting.admissible
         self._unlisted: Iterator[FloatArray | None] | None = None
         self._checks = 0
@@ -57,7 +58,7 @@ class FreshPoints:
             for point in admissible.axes.on_faces(rng, SAMPLES):
                 self._amounts(point)
             self.proved = admissible.empty
-            if not self.proved and space.size is not None:
+            if not self.proved:
                 self._list()
             return
         points = np.vstack([admissible.sample(rng, SAMPLES), member])
@@ -65,8 +66,7 @@ class FreshPoints:
             for point in admissible.sample(rng, 1):
                 self._amounts(point)
         amounts = np.array([self._amounts(point) for point in points])
-        if space.size is not None and (space.size <= MAX_LISTED or admissible.constrained):
-            self._list()
+        self._list()
         self.proved |= admissible.is_one_point
         if self.proved or not self._setting.screened_count:
             return
@@ -80,10 +80,12 @@ class FreshPoints:
 
     def _list(self) -> None:
         """Go on from where the last call stopped, since a point that was no use stays so."""
-        self._unlisted = self._unlisted or self._admissible.members()
+        self._unlisted = self._unlisted or self._keys.members(MAX_LISTED)
+        if self._unlisted is None:
+            return
         for point in itertools.islice(self._unlisted, 3 * MAX_LISTED):
             self._setting.checkpoint()
-            if point is not None and self._to_key(point) not in self._seen:
+            if point is not None and self._keys.of(point) not in self._seen:
                 self._checks = 0
                 self._amounts(point)
         following = list(itertools.islice(self._unlisted, 1))
@@ -113,7 +115,7 @@ class FreshPoints:
 
     def _amounts(self, point: FloatArray) -> FloatArray:
         self._setting.checkpoint()
-        key = self._to_key(np.clip(np.nan_to_num(point), 0.0, 1.0))
+        key = self._keys.of(np.clip(np.nan_to_num(point), 0.0, 1.0))
         amounts = [1e100 if math.isnan(amount) else amount for amount in self._screen(key)]
         violation = sum(amount for amount in amounts if amount > 0)
         if violation < self._least:

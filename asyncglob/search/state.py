@@ -123,7 +123,7 @@ class SearchState:
             problem.record.noisy,
         )
         self._stencil = Stencil(problem.record, max_trials) if problem.record.fits else None
-        self._fresh = FreshPoints(self._setting, problem.screen, self._keys.of, self._seen)
+        self._fresh = FreshPoints(self._setting, problem.screen, self._keys, self._seen)
         self.method = options._build(self._setting) if space.dimension else _NoFreedom()
         variables = space.describe()["variables"]
         for fields in variables.values():

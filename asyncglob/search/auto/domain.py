@@ -72,7 +72,7 @@ class Domain:
         return self._to_cells(points)
 
     def _approach(self, points: FloatArray) -> None:
-        """Steps of Polyak's (1969) length down the squared violations, along the axes that are free to move."""
+        """Steps of Polyak's (1969) length down the squared violations, along the axes that can move."""
         matrix, low, high = self._rows
         for _ in range(APPROACHES):
             values = np.clip(points, 0.0, 1.0, out=points) @ matrix.T

@@ -83,7 +83,7 @@ def solve(program: Program, frame: Frame, margins: FloatArray) -> Solution:
     z, found = barrier.barrier_step(
         np.concatenate([curved.values, [-offset], -gaps]),
         np.vstack([curved.gradients, normal, faces]),
-        curved.hessians,
+        curved.hessians[: 1 + np.flatnonzero(curved.hessians.any(axis=(1, 2))).max(initial=0)],
         np.repeat(kinds, [1, len(terms), len(near) + 1, len(gaps)]),
         np.append(inward, [0.1, constraints.values.max(initial=max(-offset, 0.0)) + 0.1]),
     )
