@@ -1,4 +1,4 @@
-"""The table of commands, and the way from arguments to an exit status."""
+"""The table of commands, and the dispatch from arguments to an exit status."""
 
 import importlib
 from contextlib import nullcontext
@@ -21,7 +21,7 @@ COMMANDS = {
     "worker": "Serve a study's file queue.",
     "bench": "Compare methods and peers on test suites.",
 }
-_LOGGING = ("cancel", "check", "run", "worker")  # the others have no events, and are spared the import
+_LOGGING = ("cancel", "check", "run", "worker")  # the others log nothing, so they skip that import
 NO_RESULT, MISTAKE = 1, 2
 
 
@@ -46,12 +46,12 @@ def dispatch(arguments: list[str]) -> int:
 
 
 def _build(chosen: str | None) -> typer.Typer:
-    """Only the chosen command is imported, so each pays for its own libraries alone."""
+    """Only the chosen command is imported, so that it does not wait for the others' libraries."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
-        rich_markup_mode=None,  # help speaks of [tables], and errors quote the user
+        rich_markup_mode=None,  # Rich would read [tables] in the help and in errors as markup
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)

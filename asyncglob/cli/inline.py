@@ -61,7 +61,7 @@ def inline_study(
 
 
 def _run_folder(command: str | list[str], data: dict[str, Any]) -> Path:
-    """The same problem finds its run again, and another in the same folder starts its own."""
+    """Named by a hash of the problem, so that the same call resumes its run and another starts a new one."""
     identity = json.dumps(data, sort_keys=True)
     words = command.split() if isinstance(command, str) else command
     script = next((word for word in reversed(words[:2]) if os.path.isfile(word)), words[0])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from asyncglob.cli.signals import leaving_at_once
+from asyncglob.cli.signals import exiting_on_signal
 from asyncglob.cli.streams import note
 from asyncglob.engine.options import OPTIONS, Kind, Option, explain
 from asyncglob_base.errors import SetupError
@@ -91,10 +91,10 @@ def command(
     Flags override the study's [run] table. Exit status: 0 a feasible result, 1 none, 2 a mistake,
     128 + N on signal N.
     """
-    with leaving_at_once():
+    with exiting_on_signal():
         # Imported late, which keeps --help quick and a signal during the imports clean.
+        from asyncglob.cli.foreground import run_study
         from asyncglob.cli.inline import inline_study
-        from asyncglob.cli.supervise import run_study
         from asyncglob.engine.settings import Settings, checked
 
         if var:

@@ -31,14 +31,14 @@ def _ending_signals(*more: str) -> list[signal.Signals]:
 @contextmanager
 def _handled_by(handler: Callable[[int, FrameType | None], None], *more: str) -> Iterator[None]:
     with ExitStack() as stack:
-        with suppress(ValueError):  # off the main thread, signals are the host's business
+        with suppress(ValueError):  # only the main thread may set handlers
             for number in _ending_signals(*more):
                 stack.callback(signal.signal, number, signal.signal(number, handler))
         yield
 
 
-def leave(number: int) -> NoReturn:
-    """End now. Imports may swallow an exception, and a compiler's thread may still be at work."""
+def exit_now(number: int) -> NoReturn:
+    """Exit without raising: an import could swallow the exception, and a compiling thread would delay it."""
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, RuntimeError):  # the signal may have come in the middle of a write
             stream.flush()
@@ -55,15 +55,15 @@ def machine_is_shutting_down() -> bool:
 
 
 @contextmanager
-def leaving_at_once() -> Iterator[None]:
-    """For start-up, while there is nothing to clean up."""
+def exiting_on_signal() -> Iterator[None]:
+    """Within the block a signal ends the process at once, which is safe during start-up."""
 
     def handle(number: int, frame: FrameType | None) -> None:
         with suppress(OSError):
             os.write(
                 2, (_SHOW_CURSOR if os.isatty(2) else b"") + b"Interrupted while starting; nothing is lost.\n"
             )
-        leave(number)
+        exit_now(number)
 
     with _handled_by(handle):
         yield
@@ -102,10 +102,10 @@ class Signals:
 def until_signal(work: Callable[[], Awaitable[T]]) -> T:
     """Run `work`. A signal cancels it, waits for its clean-up, and ends the command with 128 + N."""
 
-    async def attend() -> T:
+    async def listen_and_work() -> T:
         with Signals() as signals, anyio.CancelScope() as scope:
             async with in_background(partial(signals.listen, scope.cancel)):
                 return await work()
         raise typer.Exit(128 + signals.received[-1])
 
-    return anyio.run(attend)
+    return anyio.run(listen_and_work)

@@ -146,6 +146,26 @@ def test_an_array_is_shown_by_its_length_its_ends_and_their_lines(cli):
     assert "min(gain - loss): 1\n" in call.out
 
 
+def test_unnamed_columns_are_offered_under_names_that_can_be_pasted_together(cli):
+    study = """variables.x = [0, 1]\nsimulator.command = ["sh", "-c", "seq 4 | paste - - > out"]\n"""
+    Path("s.toml").write_text(study)
+    offered = re.findall(r"\w+ = \{ file = .out.*", cli("check", "s.toml").out)
+    Path("s.toml").write_text(f'minimize = "sum(value_2)"\n{study}[outputs]\n' + "\n".join(offered))
+    assert "sum(value_2): 6\n" in cli("check", "s.toml").out
+
+
+def test_a_fit_shows_how_far_its_curve_is_and_fails_if_that_stops_short(cli):
+    Path("s.toml").write_text(
+        'variables.n = { low = 2, high = 9, integer = true }\nsimulator.command = "seq {{n}}"\n'
+        'outputs.t = { rows = "all" }\nderived.odd = "t + [1, 2]"\n'
+        'fit = { simulated = "2 * t", simulated_at = "t", measured = [6, 11], measured_at = [1.5, 4] }'
+    )
+    shown = cli("check", "s.toml", "--at", "n=4").out
+    assert "2 measurements, with a root-mean-square residual of 3\n" in shown
+    assert "odd has no value" in shown
+    assert re.search("failed: .*cannot be compared.* 4", cli("check", "s.toml", "--at", "n=3").out)
+
+
 def test_lengths_that_do_not_match_fail_the_trial(cli):
     Path("s.toml").write_text(SWEEP)
     call = cli("check", "s.toml", "--at", "n=3", "--at", "n[1]=9")

@@ -1,6 +1,6 @@
-"""How a program is given its variables and gives its answer, where no reader says otherwise.
+"""Conventions for passing a program its variables, and for reading outputs that have no reader.
 
-Besides our own way, drivers written for Dakota and NOMAD are served as those solvers serve them.
+Besides our own, there are those of Dakota and NOMAD, so that drivers written for them run unchanged.
 """
 
 import itertools
@@ -69,7 +69,7 @@ class Dakota(Driver):
 
     arguments = ("params.in", "results.out")
     number_format = ".15e"
-    heeds_exit_status = False  # Dakota does not, so drivers end on a failing `rm` and nobody knows
+    heeds_exit_status = False  # Dakota ignores it, so a working driver may well exit with an error
 
     def parameters(self, job: Job, responses: Sequence[Reader]) -> str:
         variables = sorted(flatten(job.params).items(), key=lambda item: _kind(item[1]))

@@ -1,4 +1,4 @@
-"""A recipe set against the files beside the study: what each trial is given, and what it runs."""
+"""A command's settings, resolved against the files beside the study: what each trial is given and runs."""
 
 import glob
 import hashlib
@@ -26,7 +26,7 @@ _SCRIPT = re.compile(r".*\.(py|sh|bash|pl|rb|r|jl|m|js|lua|tcl|bat|cmd|ps1)", re
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A step that waits only for its values."""
+    """A step with its paths resolved and its placeholders not yet filled."""
 
     program: Template
     is_local: bool
@@ -102,7 +102,7 @@ class Plan:
         return [pattern for reader in readers if (pattern := reader.pattern())]
 
     def as_sent(self, params: Mapping[str, Value]) -> dict[str, Value]:
-        """Of several placeholders for one value the finest counts: the coarser tend to be titles."""
+        """The values that a format rounds. The most precise placeholder counts, as others may be titles."""
         if self._formats is None:
             self._formats = self._list_formats(params)
         sent = {name: self._round(value, self._formats.get(name, {})) for name, value in params.items()}
@@ -155,7 +155,7 @@ class Plan:
                         yield (target / path.relative_to(source)).as_posix(), path
 
     def _place_stdin(self) -> str | None:
-        """Input that is neither given to the trial nor made by a step is a template by its own name."""
+        """The name of stdin in a trial's folder. Unless it is copied or made by a step, it is a template."""
         name = self.recipe.stdin
         if (
             name is None
@@ -220,7 +220,7 @@ class Plan:
         return formats
 
     def _round(self, value: Any, formats: dict[int | None, set[str]]) -> Any:
-        """The very same object if nothing changes."""
+        """Returns `value` itself if no format changes it, which `as_sent` relies on."""
         driver_format = self.recipe.driver.number_format
         whole = formats.get(None, set()) | (set() if driver_format is None else {driver_format})
         if not isinstance(value, list):

@@ -8,11 +8,11 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import anyio
-import psutil
 
 from asyncglob_adapters.command import Command
 from asyncglob_adapters.simulator import Job, RunContext
 from asyncglob_base.processes.background import in_background
+from tests.adapters.command.support import is_alive
 
 SCRIPT = Path(__file__).with_name("model.sh")
 NAMES = ("x", "mode", "text", "place")
@@ -48,13 +48,6 @@ def wait_for(condition):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
     return found
-
-
-def is_alive(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def value_of(outputs):

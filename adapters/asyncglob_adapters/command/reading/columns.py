@@ -53,7 +53,7 @@ def _words(text: str, decimal_comma: bool) -> list[str]:
     words = _WORD.findall(text)
     for word in words:
         word = _unwrap(word.strip(","))
-        # 1,5 stays whole: read as two columns it would give a wrong number without a sign of trouble.
+        # 1,5 stays one word, since reading it as two columns would silently give a wrong number.
         whole = (
             (decimal_comma and word.count(",") == 1)
             or WITH_DECIMAL_COMMA.fullmatch(word)

@@ -133,7 +133,7 @@ def first_row(start: Spot, limit: int, split: Callable[[str], list[str]], column
 
 
 def is_row(line: str, cells: list[str]) -> bool:
-    """Mostly values. A name may stand before them, but "Step 2" is a title."""
+    """True if most cells are values. A name may stand before them, but "Step 2" is a title."""
     values = sum(map(holds_value, cells))
     values += sum(map(is_gap, filter(None, cells))) if values else 0
     if cells and holds_value(cells[0]):
@@ -144,5 +144,5 @@ def is_row(line: str, cells: list[str]) -> bool:
 
 
 def holds_value(cell: str) -> bool:
-    """It is a number, or stands where one was meant, as asterisks and 5.4dB do."""
+    """True for a number, and for a damaged one such as asterisks or 5.4dB, which must not end a table."""
     return bool(_DAMAGED.match(cell)) or is_number(cell) or is_value(cell)

@@ -123,7 +123,7 @@ class Attempt:
         stdout, stderr = (results.streams[name].add for name in STREAMS)
         with contextlib.ExitStack() as stack:
             process = stack.enter_context(self._start(call, folder, self._plan.stdin, (stdout, stderr), mark))
-            # A short step is over before a note would be of use, and is spared its cost.
+            # The note for `end_leftovers` is written only if the step outlasts one tick, to save a write.
             status = None if self._plan.cancel else process.wait(min(TICK, deadline - time.monotonic()))
             if status is not None:
                 return status

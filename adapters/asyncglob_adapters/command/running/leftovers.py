@@ -1,7 +1,7 @@
 """Ending the simulators of a solver that was killed before it could end them itself.
 
-The mark in a program's environment finds it from its first instant. A note in the trial's folder
-also finds a program that has replaced its environment, and says which jobs to cancel.
+A program is found by a mark in its environment, which it has from its start. A note in the trial's folder
+holds its process id, in case it has replaced its environment, and the values for the `cancel` command.
 """
 
 import json
@@ -38,7 +38,7 @@ def end_leftovers(run_id: str, trials: Path | None, cancel: Callable[[Job], None
             job = Job(note["number"], dict(note["values"]), {}, None, run_id, note["attempt"], path.parent)
             job = replace(job, seed=note.get("seed", job.seed))
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            continue  # cut short by the kill; the mark still finds its program
+            continue  # the kill left the note incomplete; the program is still found by its mark
         cancel(job)
         path.unlink(missing_ok=True)
     if count := end_tree(lambda mark: is_orphaned(mark, run_id), sessions):

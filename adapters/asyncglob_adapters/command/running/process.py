@@ -67,7 +67,7 @@ class Process:
             self._pipes.close()
 
     def _pause(self, seconds: float) -> None:
-        # A program that prints as it shuts down must not block, and a full disk must not save it.
+        # Keep reading, so that a program can print as it shuts down. A full disk must not stop the kill.
         with contextlib.suppress(OSError):
             self._pipes.drain(seconds)
 
@@ -112,13 +112,13 @@ class _PolledPipes:
             self._exit = os.pidfd_open(child.pid)
         for descriptor in [*self.open, *([] if self._exit is None else [self._exit])]:
             self._poll.register(descriptor, select.POLLIN)
-        self._nap = 0.0002
+        self._backoff = 0.0002
 
     def drain(self, seconds: float) -> None:
         """Return after some output, the exit, or `seconds`."""
         if not self.open and self._exit is None:
-            time.sleep(min(self._nap, seconds))
-            self._nap = min(2 * self._nap, 0.05)
+            time.sleep(min(self._backoff, seconds))
+            self._backoff = min(2 * self._backoff, 0.05)
             return
         for descriptor, _ in self._poll.poll(1000 * seconds):
             if descriptor == self._exit:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from asyncglob.cli.signals import leaving_at_once
+from asyncglob.cli.signals import exiting_on_signal
 
 
 def command(
@@ -27,9 +27,9 @@ def command(
 
     The trial is no part of any run. Exit status: 0 it gave a value, 1 it failed, 2 a mistake.
     """
-    with leaving_at_once():
+    with exiting_on_signal():
         # Imported late, which keeps --help quick and a signal during the imports clean.
-        from asyncglob.cli.check_trial import check_study
+        from asyncglob.cli.check.trial import check_study
         from asyncglob.study.study import load_study
 
         raise typer.Exit(0 if check_study(load_study(study), at or [], keep, remote, repeat) else 1)

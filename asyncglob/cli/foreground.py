@@ -9,7 +9,7 @@ from typing import Any
 import anyio
 
 from asyncglob.api import start
-from asyncglob.cli.signals import Signals, leave, machine_is_shutting_down
+from asyncglob.cli.signals import Signals, exit_now, machine_is_shutting_down
 from asyncglob.cli.streams import note
 from asyncglob.engine.journal.stored import JOURNAL
 from asyncglob.engine.run import Run
@@ -32,18 +32,18 @@ def run_study(study: Study, settings: dict[str, Any], json_wanted: bool) -> int:
     for warning in study.warnings():
         note(f"warning: {warning}")
     with study.locating():
-        return anyio.run(_supervise, study, settings, json_wanted)
+        return anyio.run(_run, study, settings, json_wanted)
 
 
-async def _supervise(study: Study, settings: dict[str, Any], json_wanted: bool) -> int:
+async def _run(study: Study, settings: dict[str, Any], json_wanted: bool) -> int:
     resumed = (settings["journal"] / JOURNAL).is_file()
     with ExitStack() as stack:
         async with start(study.simulator, study.problem, **settings) as run:
-            # From here on there are trials to look after. Signals stay ours until the summary is out.
+            # Trials may be running from here on, so we handle signals until the summary is printed.
             signals = stack.enter_context(Signals("SIGQUIT") if run._live.can_leave else Signals())
             if settings["progress"] and resumed:
                 note(f"Going on with the run in {settings['journal']}.")
-            async with in_background(partial(signals.listen, lambda: _obey(run, signals.received))):
+            async with in_background(partial(signals.listen, lambda: _stop_on_signal(run, signals.received))):
                 result = await run.wait()
         if advice := settings["progress"] and _advise(result):
             note(f"The run is in {settings['journal']}.\n{advice}")
@@ -54,7 +54,7 @@ async def _supervise(study: Study, settings: dict[str, Any], json_wanted: bool) 
         else:
             print_summary(result, settings["journal"])
         if signals.received:
-            leave(signals.received[-1])
+            exit_now(signals.received[-1])
     return 0 if result.success else 1
 
 
@@ -64,7 +64,7 @@ def _advise(result: Result) -> str | None:
     return _ADVICE.get(result.stop_reason)
 
 
-def _obey(run: Run, received: list[int]) -> None:
+def _stop_on_signal(run: Run, received: list[int]) -> None:
     gently, can_leave = received == [signal.SIGINT], run._live.can_leave
     run.stop(now=not gently, reason="interrupted", leave_jobs=can_leave and _lets_jobs_run(received[-1]))
     if not run.running:

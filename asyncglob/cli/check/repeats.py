@@ -5,18 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import anyio
 import numpy as np
 
+from asyncglob.cli.check.sending import run_jobs
 from asyncglob.cli.signals import until_signal
 from asyncglob.cli.streams import note, show
 from asyncglob.problem import rows
-from asyncglob.problem.outputs import Answer, as_number, read_answer
+from asyncglob.problem.outputs import Answer, as_number
 from asyncglob.problem.problem import Problem
 from asyncglob.search.seeds import trial_seed
 from asyncglob.study.study import Study
-from asyncglob_adapters.ledger import JOBS, Ledger
-from asyncglob_adapters.simulator import Adapter, Job, RunContext
+from asyncglob_adapters.simulator import Job
 from asyncglob_base.errors import SimulatorError
 
 
@@ -34,7 +33,7 @@ def check_repeats(study: Study, key: bytes, job: Job, first: Answer, count: int,
         for number in range(2, count + 1)
     ]
     note(f"Running it {count - 1:,} more time{'s' * (count > 2)}, each with another seed.")
-    outcomes = until_signal(partial(_run_all, simulator, jobs, study.settings.get("workers")))
+    outcomes = until_signal(partial(run_jobs, simulator, jobs, study.settings.get("workers")))
     samples: dict[str, list[float]] = {}
     errors = []
     for each, outcome in zip([job, *jobs], [first, *outcomes], strict=True):
@@ -51,37 +50,6 @@ def check_repeats(study: Study, key: bytes, job: Job, first: Answer, count: int,
     if count - len(errors) > 1:
         show(_verdict(samples, job.noisy))
     return not errors
-
-
-async def _run_all(simulator: Adapter, jobs: list[Job], workers: int | None) -> list[Answer | SimulatorError]:
-    outcomes: dict[int, Answer | SimulatorError] = {}
-    troubles: list[Exception] = []
-    limit, first = anyio.CapacityLimiter(workers or 1), jobs[0]
-
-    def offer(count: int) -> None:
-        limit.total_tokens = workers or max(count, 1)
-
-    async def run(job: Job) -> None:
-        async with limit:
-            try:
-                outcomes[job.number] = read_answer(await simulator.evaluate(job))
-            except SimulatorError as error:
-                outcomes[job.number] = error
-            except Exception as error:  # kept from the task group, which would wrap it
-                troubles.append(error)
-                tasks.cancel_scope.cancel()
-            finally:
-                with anyio.CancelScope(shield=True):
-                    await simulator.release(job)
-
-    ledger = Ledger(first.folder.with_name(JOBS) if first.folder and simulator.shares_folder else None)
-    context = RunContext(first.run_id, {**first.params, **first.derived}, offer_workers=offer, ledger=ledger)
-    async with simulator.session(context), anyio.create_task_group() as tasks:
-        for job in jobs:
-            tasks.start_soon(run, job)
-    if troubles:
-        raise troubles[0]
-    return [outcomes[job.number] for job in jobs]
 
 
 def _numbers(problem: Problem, key: bytes, answer: Answer) -> Iterator[tuple[str, float]]:

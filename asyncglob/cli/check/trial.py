@@ -7,13 +7,11 @@ import time
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import anyio
-
-from asyncglob.cli import findings
-from asyncglob.cli.check_point import choose_point
-from asyncglob.cli.check_repeats import check_repeats
+from asyncglob.cli.check import display
+from asyncglob.cli.check.point import choose_point
+from asyncglob.cli.check.repeats import check_repeats
+from asyncglob.cli.check.sending import run_jobs
 from asyncglob.cli.signals import until_signal
 from asyncglob.cli.streams import note, show
 from asyncglob.engine.jobs import make_job
@@ -21,11 +19,9 @@ from asyncglob.problem.outputs import Answer, read_answer
 from asyncglob.search.seeds import trial_seed
 from asyncglob.study.study import Study
 from asyncglob_adapters.command.inspection import inspect_trial
-from asyncglob_adapters.ledger import JOBS, Ledger
-from asyncglob_adapters.simulator import Adapter, Job, RunContext
+from asyncglob_adapters.simulator import Job
 from asyncglob_base.errors import SimulatorError
 from asyncglob_base.formats.durations import describe_seconds
-from asyncglob_base.processes.background import in_background
 
 
 def check_study(study: Study, at: list[str], keep: bool, remote: bool, repeat: int = 1) -> bool:
@@ -53,7 +49,7 @@ def _run_trial(study: Study, key: bytes, folder: Path, remote: bool, repeat: int
         job = make_job(
             problem, 1, key, seed=seed, run_id=secrets.token_hex(8), folder=folder, timeout=timeout
         )
-        findings.show_point(job, record.units)
+        display.show_point(job, record.units)
         began = time.monotonic()
         with study.locating():
             answer = _evaluate(study, job, remote)
@@ -61,14 +57,14 @@ def _run_trial(study: Study, key: bytes, folder: Path, remote: bool, repeat: int
         outputs = answer if isinstance(answer, dict) else {"value": answer}
         study.check_expressions(list(outputs))
         scope = record.names.scope(key, outputs)
-        findings.show_derived(record, scope)
+        display.show_derived(record, scope)
         assessment = problem.assess(key, answer)
         if assessment.error:
             raise SimulatorError(assessment.error)
     except SimulatorError as error:
-        findings.show_failure(error)
+        display.show_failure(error)
         return False
-    findings.show_verdict(record, scope, assessment)
+    display.show_verdict(record, scope, assessment)
     show(f"The trial worked, in {describe_seconds(seconds)}.")
     with study.locating():
         return repeat == 1 or check_repeats(study, key, job, answer, repeat, remote)
@@ -78,38 +74,16 @@ def _evaluate(study: Study, job: Job, remote: bool) -> Answer:
     simulator, units = study.simulator, study.problem.record.units
     if remote or study.command is None:
         note("Waiting for the simulator's answer. Ctrl-C gives up.")
-        answer = read_answer(until_signal(partial(_send, simulator, job)))
-        findings.show_answer(answer, units)
+        (answer,) = until_signal(partial(run_jobs, simulator, [job], 1))
+        if isinstance(answer, SimulatorError):
+            raise answer
+        display.show_answer(answer, units)
         return answer
     if type(simulator) is not type(study.command):
         note("The command runs on this machine; --remote sends it where the study does.")
     inspection = until_signal(partial(inspect_trial, study.command, job))
     assert job.folder
-    findings.show_inspection(inspection, job.folder, units, named=bool(study.tables.outputs))
+    display.show_inspection(inspection, job.folder, units, named=bool(study.tables.outputs))
     if inspection.error is not None:
         raise SimulatorError(str(inspection.error))  # its log has been shown
     return read_answer(inspection.outputs)
-
-
-async def _send(simulator: Adapter, job: Job) -> Any:
-    ledger = Ledger(job.folder.with_name(JOBS) if job.folder and simulator.shares_folder else None)
-    context = RunContext(job.run_id, {**job.params, **job.derived}, ledger=ledger)
-    async with simulator.session(context), in_background(partial(_tell_stages, ledger, job)):
-        try:
-            answer = await simulator.evaluate(job)
-        except Exception as error:  # kept from the session, whose task group would wrap it
-            failure = error
-        else:
-            return answer
-        finally:
-            with anyio.CancelScope(shield=True):
-                await simulator.release(job)
-    raise failure
-
-
-async def _tell_stages(ledger: Ledger, job: Job) -> None:
-    told = None
-    while True:
-        if (stage := ledger.stages.get(job.id)) != told and stage in ("queued", "running"):
-            note(f"The job is {(told := stage)}.")
-        await anyio.sleep(0.1)

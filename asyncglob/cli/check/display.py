@@ -5,7 +5,8 @@ import math
 import re
 import shlex
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from asyncglob.cli.streams import show
 from asyncglob.problem import rows
 from asyncglob.problem.fit import BoundSeries
-from asyncglob.problem.formulas.nodes import Scope
+from asyncglob.problem.formulas.nodes import Scope, UndefinedError
 from asyncglob.problem.outputs import Answer, Assessment
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.study.document import spell
@@ -56,12 +57,12 @@ def show_inspection(inspection: Inspection, folder: Path, units: Units, named: b
     _section("Outputs", (line for reading in inspection.readings for line in _reading(reading, units)))
     for name, suggestions in inspection.suggestions.items():
         purpose = f"one of these may find {name}" if named else "each of these would find a number"
-        if not named:  # none is likelier than another, so they stand as they were printed
+        if not named:  # with no name to match, they are listed in the order of the output
             suggestions = sorted(
                 suggestions, key=lambda each: (each.settings.get("file", ""), each.line or 0)
             )
-        lines = (_suggestion(name if named else _label(each) or name, each) for each in suggestions)
-        _section(f"Under [outputs], {purpose}", lines)
+        names = itertools.repeat(name) if named else _numbered(_label(each) or name for each in suggestions)
+        _section(f"Under [outputs], {purpose}", map(_suggestion, names, suggestions))
     if any(inspection.suggestions.values()):
         show(_TABLE_ADVICE)
 
@@ -71,9 +72,13 @@ def show_answer(answer: Answer, units: Units) -> None:
 
 
 def show_derived(record: ProblemRecord, scope: Scope) -> None:
-    values = record.names.values(scope)
-    later = {name: values[name] for name in record.space.later if name in values}
-    _section("Derived from the outputs", _named(later, record.units, _rounded))
+    def line(name: str) -> str:
+        try:
+            return f"{name} = {_rounded(scope.value(record.names.derived[name]), record.units.get(name, ''))}"
+        except UndefinedError as error:
+            return f"{name} has no value: {error}"
+
+    _section("Derived from the outputs", map(line, record.space.later))
 
 
 def show_verdict(record: ProblemRecord, scope: Scope, assessment: Assessment) -> None:
@@ -114,7 +119,7 @@ def _section(title: str, lines: Iterable[str]) -> None:
 
 
 def _rounded(value: Any, unit: str = "") -> str:
-    """A long array by its length and its ends, by which a reader that starts or stops amiss is seen."""
+    """A long array by its length and its ends, which show whether the reader starts and stops rightly."""
     if not rows.is_sequence(value) or len(value) <= rows.IN_FULL:
         return f"{rows.show(value)} {unit}".rstrip()
     ends = f"[{rows.show(value[0])}, ..., {rows.show(value[-1])}] {unit}".rstrip()
@@ -127,8 +132,8 @@ def _exact(value: Any, unit: str) -> str:
     return _rounded(value, unit) if rows.is_sequence(value) else f"{_cut(str(value))} {unit}".rstrip()
 
 
-def _named(values: Mapping[str, Any], units: Units, spelled: Callable[[Any, str], str] = _exact) -> list[str]:
-    return [f"{name} = {spelled(value, units.get(name, ''))}" for name, value in values.items()]
+def _named(values: Mapping[str, Any], units: Units) -> list[str]:
+    return [f"{name} = {_exact(value, units.get(name, ''))}" for name, value in values.items()]
 
 
 def _cut(text: str) -> str:
@@ -172,6 +177,14 @@ def _suggestion(name: str, suggestion: Suggestion) -> str:
     is_in_table = "column" in suggestion.settings and not isinstance(suggestion.settings["column"], str)
     heading = f', under "{suggestion.label}"' if is_in_table and suggestion.label else ""
     return f"{spell((name,))} = {suggestion.as_toml()}  # reads {_rounded(suggestion.value)}{heading}"
+
+
+def _numbered(names: Iterable[str]) -> Iterator[str]:
+    """A name that comes again gets a number, so that several suggestions can be pasted together."""
+    counts: Counter[str] = Counter()
+    for name in names:
+        counts[name] += 1
+        yield name if counts[name] == 1 else f"{name}_{counts[name]}"
 
 
 def _label(suggestion: Suggestion) -> str:
