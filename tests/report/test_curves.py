@@ -54,6 +54,12 @@ def test_a_narrow_corridor_has_a_close_up(report_of):
     assert close["data"][0]["x"] == pytest.approx(HZ[:10])
 
 
+def test_the_goals_reference_is_drawn_unless_it_is_a_limit_too(report_of):
+    goal = "max(-1 - min(gain[hz < 9]), max(gain[hz > 400]) + 10)"
+    page = report_of(sweep, SPACE, goal=goal, constraints=["gain[hz < 9] >= -1"])
+    assert limits(page.charts("curve")[0]) == [("lower limit", -1, 10), ("the goal's reference", -10, 4)]
+
+
 def test_a_rising_output_is_not_taken_for_an_axis(report_of):
     def nodes(params):
         return {"head": params["a"] * np.array([1, 2, 7, 8.0]), "flow": [3.0, 1, 2, 1], "cost": params["a"]}

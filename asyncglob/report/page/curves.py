@@ -153,6 +153,8 @@ class Curves:
         if np.ndim(level) and np.shape(level) != np.shape(levels[where]):
             return  # such as max(a) <= b, for an array b
         levels[where] = level
+        if not label and _among(levels, [each.levels for each in curve.bands]):
+            return  # the goal measures from a limit that is drawn already
         curve.bands.append(Band(side, levels, label))
         self._limits.append(levels)
 

@@ -27,7 +27,7 @@ class Scale:
         if len(values) < 3 or not gaps.any():
             return
         quarter, half, most = np.quantile(gaps, [0.25, 0.5, 0.9], method="lower").tolist()
-        if values.min() > 0 and best < np.median(values) / (2 * CROWDED):
+        if values.min() > 0 and 0 < best < np.median(values) / (2 * CROWDED):
             self.axis = log_axis(values)
         elif CROWDED * half < gaps.max():
             self._width = 2 * max(quarter, (most or gaps.max()) / STRETCH)
