@@ -51,6 +51,8 @@ def run_shell(script):
     for line in script.splitlines():
         if step := next((step for start, step in SET_UP.items() if line.startswith(start)), None):
             assert step in (ROOT / ".ci" / "run").read_text()
+        elif line.endswith("# exits with 1"):
+            lines.append(f"status=0; {line.partition('#')[0]} || status=$?; test $status = 1")
         else:
             lines.append(line)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
