@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import asyncglob
 from asyncglob.study.study import load_study
 
 ROOT = Path(__file__).parent.parent
@@ -103,6 +104,13 @@ def test_the_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     assert [page.name for page in PAGES[2:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(
+        r"^\.\. auto\w+:: (?:asyncglob\.)?(\w+)", (ROOT / "docs/api.rst").read_text(), re.MULTILINE
+    )
+    assert set(asyncglob.__all__) - set(listed) == set()
 
 
 def test_the_async_application_keeps_serving():

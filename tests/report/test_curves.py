@@ -1,8 +1,12 @@
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
+from plotly.offline import get_plotlyjs
 
+from asyncglob.engine.journal.stored import read_run
+from asyncglob.report.page import render
 from asyncglob.report.page.curve_charts import thin
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -103,6 +107,20 @@ def test_residuals_that_the_simulator_gives_are_drawn_once(report_of):
     fit = {"simulated": "y", "measured": 0}
     [chart] = report_of(lambda params: {"y": [params["a"], -1, 1]}, SPACE, fit=fit).charts("fit")
     assert [line["name"] for line in chart["data"]] == ["residual"]
+
+
+def test_the_page_and_its_memory_do_not_grow_with_the_curves_of_other_trials(report_of, tmp_path):
+    wave = np.sin(np.linspace(0, 300, 20_000))
+    report_of(lambda params: {"y": params["a"] * wave}, SPACE, 250, goal="max(y)", constraints=["y >= -3"])
+    run = read_run(tmp_path)
+    tracemalloc.start()
+    try:
+        size = len(render(run)) - len(get_plotlyjs())
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert size < 500_000
+    assert peak < 250 * wave.nbytes
 
 
 def test_thinning_keeps_the_ends_and_every_lone_peak():
