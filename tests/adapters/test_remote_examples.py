@@ -8,7 +8,6 @@ import pytest
 
 import asyncglob
 from asyncglob.study.study import load_study
-from asyncglob_adapters.dask.batch import import_jobqueue
 from tests.adapters.remote.launch import ROOT, cli, free_port, running
 
 pytestmark = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
@@ -79,12 +78,13 @@ def test_through_dask(folder, expected, dask_address):
     assert search(edited(folder / "dask.toml", "tcp://127.0.0.1:8786", dask_address)) == expected
 
 
-def test_the_batch_settings_make_a_job_script():
+def test_through_slurm(folder, expected, slurm):
+    assert search(folder / "slurm.toml") == expected
+    assert slurm.submissions == len(expected)
+
+
+def test_through_dask_on_slurm(folder, expected, slurm):
     pytest.importorskip("distributed", reason="the dask extra is not installed")
-    path = ROOT / "examples" / "remote" / "slurm.toml"
-    assert isinstance(load_study(path).simulator, asyncglob.Dask)
-    settings = tomllib.loads(path.read_text())["simulator"]["dask"]
-    job = import_jobqueue().slurm.SLURMJob(
-        **{key: settings[key] for key in settings.keys() - {"cluster", "jobs"}}
-    )
-    assert "#SBATCH -t 00:30:00" in job.job_script()
+    on_loopback = 'jobs = 1, interface = "lo", nanny = false, worker_extra_args = ["--no-dashboard"]'
+    assert search(edited(folder / "dask_slurm.toml", "jobs = 2", on_loopback)) == expected
+    slurm.wait_until_empty()

@@ -1,15 +1,16 @@
-"""dask-jobqueue against stand-ins for sbatch and scancel, which run the job's script on this machine."""
+"""dask-jobqueue on a real SLURM."""
 
-import os
 import signal
 from importlib.util import find_spec
 
 import pytest
 
-from asyncglob_adapters.dask import Dask
+from asyncglob_adapters.dask import Dask, fleet
+from asyncglob_adapters.dask.batch import import_jobqueue
 from asyncglob_base.errors import SetupError
 from tests.adapters.remote import model
-from tests.adapters.remote.model import is_alive, until
+from tests.adapters.remote.launch import free_port
+from tests.adapters.remote.model import in_flight, until
 
 # It must not be imported here: that would take over Ctrl-C, and hide that the adapter has to cope with it.
 pytestmark = [
@@ -30,44 +31,56 @@ SETTINGS = {
 }
 
 
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+async def test_jobs_are_submitted_used_replaced_and_cancelled(rig, slurm):
+    import dask.distributed  # its defaults must be there first, or undoing the setting removes them
 
-    def install(name, script):
-        (tmp_path / name).write_text(f"#!/bin/sh\ncd '{tmp_path}'\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-
-    return install
-
-
-async def test_jobs_are_submitted_used_and_cancelled(rig, tmp_path, install):
-    run = "sed '/dask_worker/s/^/exec /' \"$1\" > job; sh job > log 2>&1 &"
-    install("sbatch", f"{run}\necho $! >> submitted; echo Submitted batch job $!")
-    install("scancel", 'kill "$1"')
-    async with rig.session(adapter := Dask(model.command(), SETTINGS)):
-        assert await adapter.evaluate(rig.job()) == {"value": 0.5}
-        await until(lambda: rig.offers == [3])
+    settings = SETTINGS | {"cores": 2, "processes": 2, "nanny": True}
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1s"}):
+        async with rig.session(adapter := Dask(model.command(), settings)):
+            async with in_flight(adapter, [rig.job(mode="gate")]) as outcomes:
+                await until(lambda: rig.started() and 2 in rig.offers)
+                assert slurm.queue("%l") == ["1:00:00"]
+                (first,) = slurm.queue()
+                slurm.run("scancel", first)  # the same signals as at its wall time
+                await until(lambda: len(rig.started()) == 2)
+                rig.let_through(1)
+                await until(lambda: outcomes)
+            assert set(slurm.queue()) - {first}
+    assert outcomes == {1: {"value": 0.5}}
     assert "dask_jobqueue" not in getattr(signal.getsignal(signal.SIGINT), "__module__", "")
-    assert "#SBATCH -t 01:00:00" in (tmp_path / "job").read_text()
-    (job,) = map(int, (tmp_path / "submitted").read_text().split())
-    await until(lambda: not is_alive(job))
+    slurm.wait_until_empty()
 
 
-async def test_a_refused_job_is_a_mistake_and_the_others_are_cancelled(rig, tmp_path, install):
-    install("sbatch", "mkdir once 2> log && echo 41 && exit; echo 'job limit reached' >&2; exit 1")
-    install("scancel", 'echo "$1" >> cancelled')
-    with pytest.raises(SetupError, match="job limit reached"):
-        await rig.run_one(Dask(model.command(), SETTINGS | {"jobs": 2}))
-    assert set((tmp_path / "cancelled").read_text().split()) == {"41"}
+async def test_a_job_that_ends_before_its_workers_connect_is_replaced(rig, slurm, monkeypatch, caplog):
+    monkeypatch.setattr(fleet, "QUERY_EVERY", 0.1)
+    async with rig.session(Dask(model.command(), SETTINGS | {"job_script_prologue": ["exit 1"]})):
+        await until(lambda: slurm.calls("sbatch") >= 2)
+    assert "ended before its workers connected" in caplog.text
+
+
+async def test_the_sites_scheduler_options_are_kept(rig, slurm):
+    import dask
+
+    import_jobqueue()
+    settings = SETTINGS | {"queue": "closed"}
+    with dask.config.set({"jobqueue.slurm.scheduler-options": {"port": (port := free_port())}}):
+        async with rig.session(Dask(model.command(), settings)):
+            script = slurm.run("scontrol", "write", "batch_script", *slurm.queue(), "-")
+    assert f"tcp://127.0.0.1:{port}" in script
+
+
+async def test_a_refused_job_is_a_mistake_and_the_others_are_cancelled(rig, slurm):
+    slurm.wrap("sbatch", 'mkdir "$here/once" 2>/dev/null || set -- --partition=nope "$@"')
+    with pytest.raises(SetupError, match="Invalid partition"):
+        await rig.run_one(Dask(model.command(), SETTINGS | {"jobs": 2, "queue": "closed"}))
+    assert (slurm.calls("sbatch"), slurm.queue()) == (2, [])
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [(SETTINGS | {"waltime": "1"}, "Did you mean 'walltime'"), ({"cluster": "slurm"}, "cores and memory")],
 )
-async def test_mistakes(rig, install, settings, message):
-    install("sbatch", "exit 1")
+async def test_mistakes(rig, slurm, settings, message):
     with pytest.raises(SetupError, match=message):
         await rig.run_one(Dask(model.command(), settings))
 

@@ -24,13 +24,14 @@ def command(base=SCRIPT.parent, **options):
     return Command(["sh", SCRIPT.name, *(f"{{{{{name}}}}}" for name in NAMES)], base=base, **options)
 
 
-def write_study(folder, simulator, place, mode="ok"):
+def write_study(folder, simulator, place, mode="ok", command=True):
     """A study that minimises x, with this simulator and the given further lines in its table."""
     shutil.copy(SCRIPT, folder)
     study = folder / "study.toml"
+    line = "command = 'sh model.sh {{x}} {{mode}} {{text}} {{place}}'\n" if command else ""
     study.write_text(
         f"[variables]\nx = [0, 1]\nmode = '{mode}'\ntext = '-'\nplace = '{place}'\n[simulator]\n"
-        f"command = 'sh model.sh {{{{x}}}} {{{{mode}}}} {{{{text}}}} {{{{place}}}}'\n{simulator}\n"
+        f"{line}{simulator}\n"
     )
     return study
 

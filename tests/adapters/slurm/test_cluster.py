@@ -1,14 +1,16 @@
 """A cluster's troubles, on a real SLURM. Those that need an accounting database come from a wrapper."""
 
+import sys
 import time
+from contextlib import AsyncExitStack
 from dataclasses import replace
 
 import pytest
 
 from asyncglob import Slurm
 from asyncglob_adapters.ledger import Ledger
-from asyncglob_adapters.slurm import gate, monitor, replay
-from asyncglob_base.errors import SetupError, SimulatorOutage
+from asyncglob_adapters.slurm import gate, monitor, replay, script
+from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from tests.adapters.remote import model
 from tests.adapters.remote.model import in_flight, until
 
@@ -35,7 +37,9 @@ def hasty(monkeypatch):
 @pytest.fixture
 def obliging(tmp_path):
     (tmp_path / "deck").write_text("fresh")
-    return lambda **options: Slurm(["sh", "-c", OBLIGING, "{{place}}"], files="deck", **options)
+    return lambda *before, **options: Slurm(
+        [*before, "sh", "-c", OBLIGING, "{{place}}"], files="deck", **options
+    )
 
 
 async def test_a_requeued_job_starts_afresh_and_is_not_submitted_again(rig, slurm, hasty, obliging):
@@ -56,16 +60,39 @@ async def test_a_requeued_job_starts_afresh_and_is_not_submitted_again(rig, slur
 async def test_a_lost_node_costs_no_trial(rig, slurm, hasty, obliging, caplog):
     async with rig.session(adapter := obliging(requeue=False)), in_flight(adapter, [rig.job()]) as outcomes:
         await until(rig.started)
-        slurm.run("scontrol", "update", "NodeName=n1", "State=DOWN", "Reason=test")
-        try:
+        with slurm.node_set_to("DOWN"):
             await until(lambda: slurm.submissions == 2 or outcomes)
-        finally:
-            slurm.run("scontrol", "update", "NodeName=n1", "State=RESUME")
         await until(lambda: len(rig.started()) == 2 or outcomes)
         rig.let_through(1)
         await until(lambda: outcomes)
     assert outcomes == {1: {"value": 1}}
     assert "a node of job" in caplog.text
+
+
+@pytest.mark.parametrize("partition", ["normal", "graceful"])
+async def test_what_a_preempted_job_prints_is_no_result(rig, slurm, hasty, obliging, caplog, partition):
+    adapter = obliging("srun", partition=partition)
+    async with rig.session(adapter), in_flight(adapter, [rig.job()]) as outcomes:
+        await until(rig.started)
+        slurm.run("sbatch", "--partition=urgent", "--ntasks=64", "--output=/dev/null", "--wrap=true")
+        await until(lambda: len(rig.started()) == 2 or outcomes)
+        rig.let_through(1)
+        await until(lambda: outcomes)
+    assert outcomes == {1: {"value": 1}}
+    assert "was pre-empted" in caplog.text
+
+
+async def test_drained_nodes_mean_wait(rig, slurm):
+    async with AsyncExitStack() as stack:
+        with slurm.node_set_to("DRAIN"):
+            await stack.enter_async_context(rig.session(adapter := Slurm("echo 1")))
+        assert await adapter.evaluate(rig.job()) == {"value": 1}
+
+
+async def test_running_out_of_memory_fails_the_trial_with_that_cause(rig, slurm, hasty):
+    glutton = [sys.executable, "-c", "import time; data = b'x' * 50_000_000; time.sleep(600)"]
+    with pytest.raises(SimulatorError, match="ran out of memory"):
+        await rig.run_one(Slurm(glutton, mem="20M", acctg_freq="task=1"))
 
 
 async def test_a_job_that_someone_cancels_fails_its_trial(rig, slurm, hasty, obliging):
@@ -90,8 +117,9 @@ async def test_a_job_whose_sbatch_timed_out_is_found(rig, slurm, hasty):
     assert slurm.submissions == len(rig.started()) == 1
 
 
-async def test_a_job_that_slurm_shows_too_late_does_not_run_the_trial_again(rig, slurm, hasty):
+async def test_a_job_that_slurm_shows_too_late_does_not_run_the_trial_again(rig, slurm, hasty, monkeypatch):
     """The controller takes the first job only after it has said that there is none."""
+    monkeypatch.setattr(script, "LATE", 1)
     keep = 'for last; do :; done; cp "$last" "$here/late.sh"; echo "Socket timed out" >&2; exit 1'
     slurm.wrap("sbatch", f'[ "$1" != --parsable ] || [ -e "$here/late.sh" ] || {{ {keep}; }}')
     async with rig.session(adapter := Slurm(model.command())):

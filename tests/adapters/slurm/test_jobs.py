@@ -71,9 +71,12 @@ async def test_decks_input_environment_setup_and_options_in_an_awkward_folder(ri
     assert shown == "my study|2:00|2|x is 0.5; $(touch run)\n"
 
 
-async def test_a_dakota_driver_under_srun(rig):
-    script = 'test "$SLURM_PROCID" = 1 || exit 0; echo "2.5 f" > "$2"'
-    adapter = Slurm(Command(["srun", "sh", "-c", script, "-"], format="dakota"), ntasks=2)
+async def test_a_dakota_driver_under_srun_has_what_the_setup_loaded(rig, tmp_path):
+    (tools := tmp_path / "tools").mkdir()
+    (tools / "solver").write_text('#!/bin/sh\ntest "$SLURM_PROCID" = 0 || echo "$ANSWER f" > "$2"\n')
+    (tools / "solver").chmod(0o755)
+    setup = f"export ANSWER=2.5 PATH={tools}:$PATH"
+    adapter = Slurm("srun solver", format="dakota", setup=setup, ntasks=2, export="SLURM_CONF,PATH")
     assert await rig.run_one(adapter) == {"value": 2.5}
 
 
