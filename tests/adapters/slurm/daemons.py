@@ -15,7 +15,7 @@ from tests.adapters.remote.launch import free_port
 from tests.adapters.remote.model import wait_for
 
 SETTINGS = (
-    "MinJobAge=0",  # it forgets no job, so that a test can count them
+    "MinJobAge=36000",  # it forgets no job, so that a test can count them
     "PreemptType=preempt/partition_prio",
     "PreemptMode=CANCEL",
     # Memory is enforced without cgroups, for a job that asks to be sampled.

@@ -5,6 +5,7 @@ import time
 from contextlib import AsyncExitStack
 from dataclasses import replace
 
+import anyio
 import pytest
 
 from asyncglob import Slurm
@@ -49,6 +50,7 @@ async def test_a_requeued_job_starts_afresh_and_is_not_submitted_again(rig, slur
             (job,) = slurm.queue()
             slurm.run("scontrol", "requeue", job)
             await until(lambda: ledger.census()["queued"])
+            await anyio.sleep(1.1)  # slurmd refuses a job in the second in which it has ended its last life
             slurm.run("scontrol", "update", f"JobId={job}", "StartTime=now")
             await until(lambda: len(rig.started()) == 2 or outcomes)
             rig.let_through(1)
