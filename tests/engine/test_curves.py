@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asyncglob import Choice, Command, Real, SetupError, load, minimize
+from asyncglob import Choice, Command, Real, Search, SetupError, load, minimize
 from asyncglob.engine.journal import curves
 from asyncglob.engine.journal.appending import AppendedFile
 from tests.engine.objectives import BOX, LIGHT, Counted, records
@@ -210,3 +210,17 @@ def test_another_count_of_a_variable_is_another_problem(tmp_path):
     call(2)
     with pytest.raises(SetupError, match="have another count of a: this is another problem"):
         call(3)
+
+
+@pytest.mark.parametrize("length", [5000, 60_000])
+def test_the_default_method_fits_a_long_curve_in_little_memory(length):
+    seconds = np.linspace(0, 1, length)
+    arguments = {"data": {"measured": 0.3 - 0.2 * seconds}, "goal": "rms(wave - measured)", "max_trials": 25}
+    Search(BOX)._state.method.warm_up()
+    tracemalloc.start()
+    try:
+        result = minimize(lambda x: {"wave": x[0] + x[1] * seconds}, BOX, **arguments)
+        assert tracemalloc.get_traced_memory()[1] < 25e6 + 4 * 25 * 8 * length
+    finally:
+        tracemalloc.stop()
+    assert result.fun < 0.05

@@ -25,6 +25,8 @@ NARROWINGS = (0.3, 0.1, 0.04)
 """The widths of the later rounds of candidates, as shares of the first's."""
 NO_PROMISE = -14.0
 """The least log of an acquisition that enters the running mean, so that one turn cannot sink it."""
+FULL_SHARE_WIDTH = 1000
+"""A composite turn costs in proportion to the outputs. Beyond so many, such turns become as much rarer."""
 
 
 class ExpectedImprovement(Subproblem):
@@ -41,6 +43,7 @@ class ExpectedImprovement(Subproblem):
         if shared.opening:
             return 0.0
         composite = constants.composite_share * shared.composite
+        composite *= FULL_SHARE_WIDTH / max(shared.responses.width, FULL_SHARE_WIDTH)
         share = composite if self._composite else 1 - composite
         weight = constants.improvement_most * min(math.exp(self._promise) / constants.improvement_full, 1.0)
         weight = max(weight, constants.improvement_least)

@@ -12,6 +12,10 @@ from asyncglob.search.auto.archive import Archive, Rows
 from asyncglob.search.auto.scales import Scales
 from asyncglob.search.method import Setting
 
+MAX_WIDTH = 50_000
+"""With more outputs than this, only the value and the constraints' amounts are modelled."""
+CACHED_NUMBERS = 10_000_000
+
 
 class Terms(NamedTuple):
     """A row for each of some points."""
@@ -44,8 +48,15 @@ class Responses:
         return self._composition.screened_terms
 
     @property
+    def width(self) -> int:
+        """The length of the latest row; 0 before there is one."""
+        return self._width
+
+    @property
     def telling(self) -> bool:
         """The outputs say more than the value and the constraints' amounts do."""
+        if self._width > MAX_WIDTH:
+            return False
         if not self._trivial and not self.exact_goal:
             return True
         if self._telling is None and self._constrained:
@@ -62,6 +73,8 @@ class Responses:
 
     def rows(self, rows: Rows) -> FloatArray:
         """The outputs of finished trials; NaN where there are none."""
+        if self._row.cache_info().currsize * self._width > CACHED_NUMBERS:
+            self._row.cache_clear()
         for _ in range(2):  # making a row may change the layout
             if self._layout != self._composition.layout:
                 self._layout = self._composition.layout

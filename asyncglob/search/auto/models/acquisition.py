@@ -17,6 +17,7 @@ from asyncglob.search.auto.models.gaussian_process import GaussianProcess, Poste
 from asyncglob.search.auto.shared import Shared
 
 Acquisition = Callable[[FloatArray], FloatArray]
+BLOCK_NUMBERS = 250_000  # in one array of predicted outputs
 SAMPLES = 6
 
 
@@ -162,7 +163,13 @@ class CompositeAcquisition:
                 total += log_ndtr(-mean / deviation)
             return total
 
-        return [acquisition]
+        # In blocks, since each candidate takes a row of outputs for each draw.
+        size = max(BLOCK_NUMBERS // draws.size, 1)
+        return [
+            lambda points: np.concatenate(
+                [acquisition(points[first : first + size]) for first in range(0, len(points), size)]
+            )
+        ]
 
 
 def _moments(drawn: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
