@@ -21,6 +21,8 @@ from asyncglob.search.catalogue import MethodLike
 from asyncglob.search.search import Search
 from asyncglob_base.errors import SetupError
 
+CONSTRAINTS = "constraints"
+"""Where Optuna looks for what a sampler's `constraints_func` gave."""
 COLLISIONS = 10
 """In a row, before a trial is left to the independent sampler. The wait after each doubles."""
 FIRST_WAIT = 0.002
@@ -38,7 +40,7 @@ class Subject(NamedTuple):
     """Its name and when it began, since a name can be used again."""
     space: StudySpace
     constraints: list[str]
-    maximize: bool
+    maximize: list[bool]
 
     @classmethod
     def of(cls, study: optuna.Study, ranges: dict[str, optuna.distributions.BaseDistribution]) -> "Subject":
@@ -48,7 +50,7 @@ class Subject(NamedTuple):
             (study.study_name, trials[0].datetime_start),
             StudySpace.of(ranges, completed),
             sorted({name for trial in completed for name in _constraints(trial)}),
-            study.direction == optuna.study.StudyDirection.MAXIMIZE,
+            [each == optuna.study.StudyDirection.MAXIMIZE for each in study.directions],
         )
 
 
@@ -60,7 +62,7 @@ class Bridge:
             subject.space.variables(),
             method,
             max_trials,
-            goal="f",
+            goal=[f"f{place}" for place in range(len(subject.maximize))],
             maximize=subject.maximize,
             constraints=[f"g{place} <= 0" for place in range(len(subject.constraints))],
             seed=seed,
@@ -140,7 +142,9 @@ class Bridge:
             return
         amounts = _constraints(finished)  # Optuna takes one that was not set to be met
         outputs = {f"g{place}": amounts.get(name, 0.0) for place, name in enumerate(self.subject.constraints)}
-        self._search.tell(trial, {"f": finished.value, **outputs})
+        self._search.tell(
+            trial, {f"f{place}": value for place, value in enumerate(finished.values)} | outputs
+        )
 
     def _point(self, trial: Trial) -> Point:
         return dict(zip(self._space.names, trial.params.values(), strict=True))
@@ -158,7 +162,8 @@ class Bridge:
 
 def _constraints(trial: FrozenTrial) -> dict[str, float]:
     """Trials have had constraints of their own since Optuna 5."""
-    return getattr(trial, "constraints", {})
+    listed = enumerate(trial.system_attrs.get(CONSTRAINTS) or ())
+    return getattr(trial, "constraints", {str(place): amount for place, amount in listed})
 
 
 def _without_dead(trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:

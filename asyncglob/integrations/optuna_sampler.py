@@ -1,11 +1,14 @@
 """`optuna.create_study(sampler=asyncglob.OptunaSampler())`."""
 
 import secrets
+import sys
 import threading
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from asyncglob.problem.problem import MAX_GOALS
 from asyncglob.search.catalogue import MethodLike, resolve
 from asyncglob.search.search import whole_number
 from asyncglob_base.errors import SetupError
@@ -19,7 +22,7 @@ except ModuleNotFoundError as error:
         "OptunaSampler needs Optuna: install asyncglob's optuna extra, or `pip install optuna`"
     ) from error
 
-from asyncglob.integrations.optuna_bridge import Bridge, Subject
+from asyncglob.integrations.optuna_bridge import CONSTRAINTS, Bridge, Subject
 from asyncglob.integrations.optuna_space import PROPOSAL, shared_ranges, value_at
 
 Distributions = dict[str, BaseDistribution]
@@ -30,11 +33,18 @@ class OptunaSampler(optuna.samplers.BaseSampler):
 
     Optuna learns the space from the first completed trial, so trials are random until then. `max_trials` does
     not stop the study: it tells the method how to divide its effort. `seed=None` takes a random seed.
+    Constraints come from `Trial.set_constraint`, or from `constraints_func` as in Optuna's own samplers.
     """
 
     def __init__(
-        self, method: MethodLike = "auto", *, max_trials: int | None = None, seed: int | None = 0
+        self,
+        method: MethodLike = "auto",
+        *,
+        max_trials: int | None = None,
+        seed: int | None = 0,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
+        self._constraints_func = constraints_func
         self._arguments = (
             resolve(method),
             None if max_trials is None else whole_number(max_trials, "max_trials", 0),
@@ -51,8 +61,8 @@ class OptunaSampler(optuna.samplers.BaseSampler):
         self.__dict__ = state | {"_lock": threading.Lock()}
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
-        if len(study.directions) > 1:
-            raise SetupError("asyncglob optimises one objective; this study has several")
+        if (count := len(study.directions)) > MAX_GOALS:
+            raise SetupError(f"this study has {count} objectives; the limit is {MAX_GOALS}")
         return shared_ranges(study.get_trials(False, (TrialState.COMPLETE,)))
 
     def sample_relative(
@@ -66,6 +76,14 @@ class OptunaSampler(optuna.samplers.BaseSampler):
                 self._bridge = Bridge(subject, *self._arguments)
             point = self._bridge.propose(study, trial)
         return {} if point is None else subject.space.params(point)
+
+    def after_trial(
+        self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if self._constraints_func is not None and state == TrialState.COMPLETE:
+            # Optuna would take NaN for a constraint that is met.
+            amounts = np.nan_to_num(np.array(self._constraints_func(trial), float), nan=sys.float_info.max)
+            study._storage.set_trial_system_attr(trial._trial_id, CONSTRAINTS, amounts.ravel().tolist())
 
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution

@@ -150,7 +150,7 @@ class Result:
             lines.append(("values", named(dict(zip(self._record.goal_names, self.best.values, strict=True)))))
             lines.append(("front", f"{len(self.front):,} trial{'s' * (len(self.front) != 1)}"))
         if self.uncertainty is not None:
-            lines[-1] = ("fun", with_error(self.fun, self.uncertainty))
+            lines[2] = ("fun", with_error(self.fun, self.uncertainty))
         if self.x is not None and not self._record.space.named:
             lines.append(("x", f"[{', '.join(map(show, self.x.tolist()))}]"))
         elif self.params:

@@ -16,12 +16,13 @@ from asyncglob_base.errors import SetupError
 
 LEADING = ("number", "status", "value")
 TRAILING = ("feasible", "error", "started", "finished")
+GOAL = "goal: "  # before the text of each of several goals, as a heading
 IN_FULL = 6  # a longer array is shown by its length and its extremes
 _FORMULA_OPENERS = tuple("=+-@'\uff1d\uff0b\uff0d\uff20")  # the last four are full-width forms
 
 
 class Column(NamedTuple):
-    source: Literal["trial", "params", "outputs", "derived"]
+    source: Literal["trial", "params", "outputs", "derived", "goal"]
     name: str
     part: str | None = None
     """The property, if the variable is a catalogue."""
@@ -34,6 +35,8 @@ def columns(record: ProblemRecord, trials: Iterable[Trial]) -> dict[str, Column]
     if record.goal in (None, "value"):
         outputs.pop("value", None)
     found = {name: Column("trial", name) for name in LEADING}
+    if len(record.goals) > 1:
+        found |= {GOAL + name: Column("goal", name) for name in record.goal_names}
     for column in (
         *(
             Column("params", name, part)
@@ -63,6 +66,7 @@ def properties(variable: Variable) -> list[str]:
 def row(record: ProblemRecord, trial: Trial, names: Mapping[str, Column]) -> list[Any]:
     """A curve is one cell, which holds a read-only array."""
     named: dict[str, Mapping[str, Any]] = {"params": {}, "outputs": trial._array_outputs, "derived": {}}
+    named["goal"] = dict(zip(record.goal_names, trial.values, strict=False))
     with suppress(SetupError):  # a counted variable had another length when the trial ran
         named["params"] = record.space.elements(trial._plain_params)
         if record.derived:

@@ -42,7 +42,7 @@ def other_designs(result: Result, count: int) -> list[Trial]:
     """
     space, sign = result._record.space, result._record.sign
     trials = [trial for trial in result.trials if trial._inside]
-    if not result.success or not space.dimension:
+    if not result.success or not space.dimension or len(result._record.goals) > 1:
         return []
     heights = np.array([sign * (trial.value or 0.0) if trial.feasible else np.inf for trial in trials])
     points = embed(space, unit_points(space, trials))

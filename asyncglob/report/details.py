@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asyncglob.problem.noise.estimate import Estimate
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import goal_name, show
@@ -58,6 +59,17 @@ def goal_entry(record: ProblemRecord, trial: Trial) -> Entry:
     return Entry(name, trial.value, record.units.get(name, ""))
 
 
+def goal_entries(record: ProblemRecord, trial: Trial) -> list[Entry]:
+    """One for each goal; none if the trial has no value."""
+    if len(trial.values) < 2:
+        return [goal_entry(record, trial)] * len(trial.values)
+    errors = trial.uncertainties if isinstance(trial, Estimate) else [math.nan] * len(trial.values)
+    return [
+        Entry(name, value, record.units.get(name, ""), error)
+        for name, value, error in zip(record.goal_names, trial.values, errors, strict=True)
+    ]
+
+
 def key_property(variable: Variable) -> str | None:
     """The first property that tells a catalogue's items apart, by which they are shown in brief."""
     if not isinstance(variable, Choice) or not all(isinstance(item, Mapping) for item in variable.stored):
@@ -94,7 +106,7 @@ class Details:
         self.scope = record.scope(trial)
         self.values = record.values(trial)
         """Every name that has a value in the trial's formulas."""
-        self.goal = goal_entry(record, trial)
+        self.goal, self.goals = goal_entry(record, trial), goal_entries(record, trial)
         params = space.params(trial._key)
         self.variables = [
             Entry(name, params[name], units.get(name, ""), self.error(name)) for name in space.declared

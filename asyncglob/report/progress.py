@@ -18,11 +18,13 @@ from asyncglob.engine.live import LiveRun
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import show
 from asyncglob.problem.trial import Trial
-from asyncglob.report.details import free_entries, goal_entry, trial_name
+from asyncglob.report.details import free_entries, goal_entries, goal_entry, trial_name
+from asyncglob.report.front import goal_cells
 from asyncglob.report.terminal import fill, listed
 from asyncglob_base.formats.durations import describe_seconds
 
 TICK = 0.1
+RECENT = 20  # trials, over which the growth of a front is shown
 LEAST_GAP, LONGEST_GAP = 1.0, 600.0  # between plain lines, in seconds
 COMPILING = "Compiling the solver. This happens once; later runs start at once."
 
@@ -78,7 +80,21 @@ class _Tally:
         best = self.live.best
         if best is None:
             return "no result yet"
+        if best.feasible and len(best.values) > 1:
+            return self._front(best)
         return _standing(self.live.problem.record, best)
+
+    def _front(self, best: Trial) -> str:
+        live = self.live
+        recent = {trial.number for trial in live.finished[-RECENT:]}
+        new = sum(trial.number in recent for trial in live.front)
+        growth = (
+            f", {new} from the last {len(recent)} trials"
+            if len(live.earlier) + len(live.finished) > RECENT and recent
+            else ""
+        )
+        goals = " ".join(goal_cells(goal_entries(live.problem.record, best), 5))
+        return f"front of {len(live.front):,}{growth}; balanced {goals} ({trial_name(best)})"
 
 
 def _standing(record: ProblemRecord, best: Trial) -> str:

@@ -19,6 +19,7 @@ from asyncglob.report.designs import other_designs
 from asyncglob.report.details import Details, Entry, brief_entries, free_entries, standard_errors, trial_name
 from asyncglob.report.failures import group_failures
 from asyncglob.report.fits import misfits, show_correlation, strongest_correlations
+from asyncglob.report.front import front_lines, goal_cells
 from asyncglob.report.limits import Standing
 from asyncglob.report.terminal import INDENT, aligned, fill, in_columns, listed
 
@@ -95,14 +96,15 @@ def _rivals(result: Result, width: int, room: int) -> list[str]:
 
 def _answer(result: Result, best: Trial, width: int) -> list[Text]:
     details = Details(result._record, best, standard_errors(result))
-    lines = _variables(details, width)
+    lines, goals = _variables(details, width), {each.name for each in (details.goal, *details.goals)}
     for heading, entries in (("Outputs: ", details.outputs), ("Derived: ", details.derived)):
         # Of a fit's curves, the residuals say more than the extremes.
         shown = (each for each in entries if not (result.fit and is_sequence(each.value)))
-        if cells := [each.cell() for each in shown if each.name != details.goal.name]:
+        if cells := [each.cell() for each in shown if each.name not in goals]:
             lines += map(Text, listed(cells, width, heading, 2 if len(lines) > ONE_A_LINE + 1 else 4))
     lines += _fit(result.fit, details, width) if result.fit else []
-    return [*lines, *_constraints(details.constraints, width), *_verdict(details, width)]
+    lines += [*_constraints(details.constraints, width), *map(Text, front_lines(result, width))]
+    return [*lines, *_verdict(details, width, len(result.front) > 1)]
 
 
 def _fit(fit: Fit, details: Details, width: int) -> list[Text]:
@@ -178,12 +180,15 @@ def _constraints(standings: list[Standing], width: int) -> list[Text]:
     return lines
 
 
-def _verdict(details: Details, width: int) -> list[Text]:
+def _verdict(details: Details, width: int, balanced: bool) -> list[Text]:
     trial, goal = details.trial, details.goal
     lead, style = (
-        ("Best:", "bold green") if trial.feasible else ("Infeasible, but least violating:", "bold red")
+        ("Balanced:" if balanced else "Best:", "bold green")
+        if trial.feasible
+        else ("Infeasible, but least violating:", "bold red")
     )
     cells = [] if goal.value is None else [f"{show(goal.name)} =", goal.text()]
+    cells = goal_cells(details.goals) if details.goals[1:] else cells
     source = "a known result" if trial.known else trial_name(trial)
     lines = [Text(line, "bold") for line in fill([lead, *cells, f" ({source})"], width)]
     lines[0].stylize(style, 0, len(lead))

@@ -38,10 +38,28 @@ def test_fixed_parameters_and_a_pickled_sampler_lose_no_trial():
     assert study.sampler._bridge._search.best.value == study.best_value >= -1
 
 
-def test_several_objectives_are_refused():
-    study = optuna.create_study(directions=["minimize"] * 2, sampler=asyncglob.OptunaSampler())
-    with pytest.raises(asyncglob.SetupError, match="one objective"):
-        study.optimize(lambda trial: (trial.suggest_float("x", 0, 1), 1), n_trials=1)
+@pytest.mark.parametrize("by_function", [False, True])
+def test_several_objectives_under_a_constraint(by_function):
+    def two(trial):
+        a, b = trial.suggest_float("a", 0, 1), trial.suggest_float("b", 0, 1)
+        if not by_function:
+            trial.set_constraint("least", 0.5 - a)
+        return a, a**0.5 - (b - 0.3) ** 2
+
+    limit = (lambda trial: [0.5 - trial.params["a"]]) if by_function else None
+    sampler = asyncglob.OptunaSampler(constraints_func=limit)
+    study = optuna.create_study(directions=["minimize", "maximize"], sampler=sampler)
+    study.optimize(two, n_trials=30)
+    costs, powers = zip(*sorted(each.values for each in study.best_trials), strict=True)
+    assert len(costs) >= 10
+    assert 0.5 <= costs[0] < 0.52 < 0.98 < costs[-1]
+    assert powers[1:] == pytest.approx([each**0.5 for each in costs[1:]], abs=0.02)
+
+
+def test_too_many_objectives_are_refused():
+    study = optuna.create_study(directions=["minimize"] * 6, sampler=asyncglob.OptunaSampler())
+    with pytest.raises(asyncglob.SetupError, match="the limit is 5"):
+        study.optimize(lambda trial: [trial.suggest_float("x", 0, 1)] * 6, n_trials=1)
 
 
 def bowl(trial):

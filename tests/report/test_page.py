@@ -104,3 +104,39 @@ def test_the_table_has_only_columns_that_tell_something_and_each_heading_once(ar
     table = json.loads(re.search('id="data">(.*?)</script>', render(read_run(tmp_path)))[1])["table"]
     assert table["columns"] == ["number", "status", "error", "x0", *last]
     assert {len(row) for row in table["rows"]} == {len(table["columns"])}
+
+
+@pytest.mark.parametrize(("count", "chart"), [(2, "front-0-1"), (3, "front-parallel")])
+def test_a_click_on_the_front_shows_that_design(browser, tmp_path, count, chart):
+    def antenna(p):
+        return {"size": p["a"], "gain": [p["a"] ** 0.5 + p["b"] * k for k in (1, 2, 3)], HOSTILE: p["b"]}
+
+    goals = {"goal": ["size", "min(gain)", HOSTILE][:count], "maximize": [False, True, False][:count]}
+    result = minimize(
+        antenna, {"a": (0, 1), "b": (0, 1)}, max_trials=25, method="adaptive", journal=tmp_path, **goals
+    )
+    page = shown(browser, tmp_path)
+    assert page.locator("#front-charts .chart").count() == (1 if count == 2 else 4)
+    assert page.inner_text("#picked h3").startswith(f"Trial {result.best.number}:")
+
+    trace = page.evaluate("name => figures[name].data.findIndex(each => each.name == 'front')", chart)
+    mark = page.locator(f"#{chart} .scatterlayer .trace").nth(trace).locator(".point").first
+    mark.scroll_into_view_if_needed()
+    box = mark.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    # Designs that share a value share a mark on a parallel axis, and the label says which will be picked.
+    named = int(page.text_content(f"#{chart} .hovertext tspan").removeprefix("trial "))
+    [trial] = [each for each in result.front if each.number == named]
+    assert trial.value == result.front[0].value != result.best.value
+    page.mouse.down()
+    page.mouse.up()
+    page.wait_for_selector(f'#picked[data-shown="{trial.number}"]')
+    assert f"{trial.params['b']:.7g}" in page.inner_text("#picked")
+    assert page.evaluate("document.querySelector('#picked .chart').data[0].y") == pytest.approx(
+        trial.outputs["gain"], rel=1e-4
+    )
+    assert page.evaluate("document.getElementById('front-0-1').data.at(-1).x") == [trial.value]
+
+    page.select_option("#picker", str(result.front[-1].number))
+    page.wait_for_selector(f'#picked[data-shown="{result.front[-1].number}"]')
+    assert page.locator("img, .chart a[*|href]").count() == 0

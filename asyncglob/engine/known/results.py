@@ -8,7 +8,7 @@ from asyncglob.engine.known.points import Points, headings
 from asyncglob.engine.known.sheet import Sheet, read_list
 from asyncglob.problem.outputs import read_answer
 from asyncglob.problem.problem import Problem
-from asyncglob.problem.rows import LEADING, TRAILING, from_text_cell
+from asyncglob.problem.rows import GOAL, LEADING, TRAILING, from_text_cell
 from asyncglob.search.earlier import Earlier
 from asyncglob_base.errors import SetupError
 
@@ -33,6 +33,8 @@ class _Results:
         columns = sheet.columns
         for name in problem.record.derived:  # computed afresh
             columns.pop(f"derived.{name}" if f"derived.{name}" in columns else name, None)
+        for name in [name for name in columns if name.startswith(GOAL)]:
+            del columns[name]
         own = {
             name: columns.pop(name)
             for name in (*LEADING, *TRAILING)
@@ -49,7 +51,7 @@ class _Results:
         try:
             problem.check_outputs([*self._outputs, *self._curves])
         except SetupError:
-            if "value" not in own:
+            if "value" not in own or len(problem.goals) > 1:
                 raise
             self._outputs["value"] = own["value"]  # the goal, stated outright
         self._numeric = {*needed, "value", *(self._outputs if len(self._outputs) == 1 else ())}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from asyncglob.problem.rows import show
 from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import Choice, Variable
-from asyncglob.report.details import Details, Entry, brief_entries, standard_errors
+from asyncglob.report.details import Details, Entry, brief_entries, standard_errors, trial_name
 from asyncglob.report.page.curve_charts import curve_charts, fit_chart
 from asyncglob.report.page.curves import Curves
 from asyncglob.report.page.figures import Figure
@@ -57,6 +57,12 @@ class Card:
         charts = (chart for each in drawn for chart in curve_charts(each, view.units, most))
         self.fits = {f"fit{trial.number}-{place}": each for place, each in enumerate(fits) if each}
         self.curves = {f"curve{trial.number}-{place}": each for place, each in enumerate(charts)}
+
+    @property
+    def heading(self) -> str:
+        return (
+            f"{trial_name(self.trial).capitalize()}: {', '.join(each.cell() for each in self.details.goals)}"
+        )
 
     @property
     def figures(self) -> dict[str, Figure]:

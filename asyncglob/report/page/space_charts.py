@@ -112,13 +112,13 @@ def parallel_coordinates(view: View) -> Figure:
     """Drawn as plain lines: Plotly's own chart needs WebGL, which a remote desktop often lacks."""
     axes, sample = leading_axes(view, MAX_AXES), view.sample(LINES)
     feasible = sorted((trial for trial in sample if trial.feasible), key=view.height)
-    tenth = len(feasible) // 10 + 1
+    tenth = 0 if view.offered else len(feasible) // 10 + 1
     bundles: list[tuple[str, list[Trial], str, float, float]] = [
         ("feasible", feasible[tenth:], FAINT, 1, 0.35),
         ("infeasible", [trial for trial in sample if kind(trial) == "infeasible"], INFEASIBLE, 1, 0.3),
         ("failed", [trial for trial in sample if kind(trial) == "failed"], FAILED, 1, 0.4),
-        ("best tenth", feasible[1:tenth], ACCENT, 1.2, 0.8),
-        ("best", feasible[:1], BEST, 3.5, 1),
+        ("front" if view.offered else "best tenth", view.offered or feasible[1:tenth], ACCENT, 1.2, 0.8),
+        ("best", [view.best] if view.offered and view.best else feasible[:1], BEST, 3.5, 1),
     ]
     data = [
         {

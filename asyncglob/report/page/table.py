@@ -27,6 +27,7 @@ def trial_table(view: View) -> dict[str, Any]:
         ("number", [trial.number for trial in trials]),
         ("status", [trial.status for trial in trials]),
         (view.goal, [trial.value for trial in trials]),
+        *_further_goals(view, trials),
         *_variables(view, trials),
         *((name, [each.get(name) for each in outputs]) for name in names[:MOST_OUTPUTS]),
     ]
@@ -49,6 +50,15 @@ def trial_table(view: View) -> dict[str, Any]:
     }
 
 
+def _further_goals(view: View, trials: list[Trial]) -> list[Column]:
+    front = {trial.number for trial in view.result.front}
+    columns: list[Column] = [
+        (name, [trial.values[goal] if trial.values[goal:] else None for trial in trials])
+        for goal, name in enumerate(view.record.goal_names[1:], 1)
+    ]
+    return [*columns, ("front", [trial.number in front for trial in trials])] if columns else []
+
+
 def _scalar_outputs(trial: Trial) -> dict[str, Any]:
     outputs = trial._array_outputs
     return {
@@ -66,7 +76,7 @@ def _output_names(view: View) -> tuple[list[str], bool]:
         if trial._outputs:
             names |= (scalars := _scalar_outputs(trial))
             arrays |= len(scalars) < len(trial._outputs)
-    return [name for name in names if name != view.goal], arrays
+    return [name for name in names if name != view.goal and name not in view.record.goal_names[1:]], arrays
 
 
 def _variables(view: View, trials: list[Trial]) -> list[Column]:

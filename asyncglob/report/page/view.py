@@ -18,6 +18,7 @@ from asyncglob.report.page.scale import Scale, log_axis, padded
 
 KINDS = ("feasible", "infeasible", "failed")
 MODELLED = 5000
+OFFERED = 200
 MOST_TICKS = 15
 SPREAD = 0.1  # of each range: the side of a cell from which one trial stands for all
 
@@ -34,18 +35,22 @@ class View:
         self.goal = goal_name(result._record, self.best) if self.best else result._record.goal or "value"
         self.record, self.units = result._record, result._record.units
         self.others = other_designs(result, 6)
+        self.several = len(self.record.goals) > 1
+        offered = {trial.number for trial in result._front.spread(OFFERED)} if self.several else ()
+        self.offered = [trial for trial in result.front if trial.number in offered]
+        """The designs of the front that can be picked."""
         self.kinds: dict[str, list[Trial]] = {name: [] for name in KINDS}
         for trial in self.trials:
             self.kinds[kind(trial)].append(trial)
         self._ranked = sorted(self.kinds["feasible"], key=self.height)
-        self.leaders = self._ranked[: min(max(len(self._ranked) // 3, 5), MODELLED)]
-        """The best third of the feasible trials."""
+        self.leaders = self.offered or self._ranked[: min(max(len(self._ranked) // 3, 5), MODELLED)]
+        """Those, or the best third of the feasible trials."""
         valued = [trial for trial in self.sample(MODELLED) if trial.value is not None]
         heights = np.array([self.height(trial) for trial in valued])
         points = unit_points(self.space, valued)
         self.model = fit_model(points, heights, self.space.unordered)
         self.importance = self.model.importance(self.space.levels) if self.model else None
-        best = result.fun if math.isfinite(result.fun) else 0.0
+        best = result.front[0].values[0] if result.front else result.fun if math.isfinite(result.fun) else 0.0
         self.scale = Scale(np.array([trial.value for trial in self.trials if trial.value is not None]), best)
         """For the progress, where the last gains must show."""
         _, spread = np.unique((points / SPREAD).astype(int), axis=0, return_index=True)
@@ -87,6 +92,8 @@ class View:
 
     def legend(self, name: str) -> str:
         """With no constraint, "feasible" would only puzzle."""
+        if name == "best" and self.several:
+            return "balanced"
         return "trial" if name == "feasible" and not self.result._record.constraints else name
 
     def markers(self, name: str, trials: list[Trial], x: list[Any], y: list[Any]) -> dict[str, Any]:
