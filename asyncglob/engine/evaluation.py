@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import re
 import shutil
 import time
 from dataclasses import dataclass
@@ -44,8 +45,13 @@ class Report(NamedTuple):
 
 def name_trial(error: BaseException, trial: Trial) -> None:
     """Say under the traceback where the error arose, with every digit, so that the user can run it again."""
-    point = ", ".join(f"{name} = {value!r}" for name, value in trial.params.items())
+    point = ", ".join(f"{name} = {_in_full(value)}" for name, value in trial._plain_params.items())
     error.add_note(f"Raised in trial {trial.number}, at {point[:MAX_LOG]}")
+
+
+def _in_full(value: object) -> str:
+    """Every digit. A real number has two decimals at least, which sets it apart from a count."""
+    return re.sub(r"\.\d$", r"\g<0>0", repr(value)) if isinstance(value, float) else repr(value)
 
 
 def back_off(retry: int) -> float:

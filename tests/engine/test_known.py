@@ -217,11 +217,23 @@ def known_from(text, tmp_path, objective=bowl, space=None, **arguments):
         "x,value,note\n0.5,1.0,measured twice\n0.1,5.0,\n",
         "x,value\nmm,kg\n0.5,1.0\n0.1,5.0\n",
         "x;value\n[1/s];-\n0,5;1\n0,1;5\n",
+        "Runs of May\nX (mm);Value [kg];seconds\n0,5;1;30\n0,1;5;2\n",
+        '[{"x": 0.5, "value": 1, "seconds": 30},\n {"x": 0.1, "value": 5, "seconds": 2}]',
         "x,value\n0.5,1.0\n0.5,5.0\n0.5,1.0\n",
     ],
 )
 def test_the_column_named_value_is_the_goal_whatever_stands_beside_it(text, tmp_path):
     assert [trial.value for trial in known_from(text, tmp_path).trials] == [1.0, 5.0]
+
+
+@pytest.mark.parametrize("head", ["x (mm),value", "x,value\n[mm],kg"])
+def test_a_unit_that_differs_from_the_variables_is_warned_of(head, tmp_path):
+    try:
+        with structlog.testing.capture_logs() as events:
+            known_from(f"{head}\n0.5,1\n", tmp_path, space={"x": Real(0, 1, unit="m")})
+    finally:
+        structlog.reset_defaults()
+    assert any("x is in mm here and in m in the study" in event["event"] for event in events)
 
 
 def test_the_simulators_only_output_is_found_among_other_columns(tmp_path):

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -97,7 +98,9 @@ def test_the_users_own_disk_error_is_raised_and_names_its_trial(place, tmp_path)
     with pytest.raises(OSError, match="No space") as caught:
         asyncglob.minimize(objective, BOX, max_trials=9, journal=tmp_path, **extra.get(place, {}), **LIGHT)
     x0, x1 = records(tmp_path, "start")[-1]["params"].values()
-    assert caught.value.__notes__ == [f"Raised in trial 3, at x0 = {x0!r}, x1 = {x1!r}"]
+    [note] = caught.value.__notes__
+    shown = re.fullmatch(r"Raised in trial 3, at x0 = (\S+), x1 = (\S+)", note).groups()
+    assert [*map(float, shown)] == [x0, x1]
     assert "Raised in trial 3" in asyncglob.load(tmp_path).message
 
 
@@ -148,3 +151,10 @@ def test_every_option_is_in_the_docstring_and_the_manual(pytestconfig):
     manual = (pytestconfig.rootpath / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in OPTIONS if name not in asyncglob.optimize.__doc__] == []
     assert [name for name in OPTIONS if f"`{name}`" not in manual] == []
+
+
+def test_the_note_on_an_error_gives_every_digit_of_an_array():
+    space = {"half": asyncglob.Real(0, 1, count=2), "gap": (0, 1), "n": asyncglob.Integer(1, 3)}
+    with pytest.raises(ZeroDivisionError) as caught:
+        asyncglob.minimize(lambda _: 1 / 0, space, x0=[1 / 3, 0.5, 1.0, 1], max_trials=1, **LIGHT)
+    assert caught.value.__notes__ == [f"Raised in trial 1, at half = [{1 / 3}, 0.5], gap = 1.00, n = 1"]

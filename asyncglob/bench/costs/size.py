@@ -64,14 +64,14 @@ def run(folder: str, trials: int, numbers: int, method: str) -> None:
 
 
 def _cost(*arguments: str) -> tuple[float, int]:
-    """A Python process's seconds, and its peak of memory without mapped files, which the system can drop."""
-    started, peak = time.perf_counter(), 0
+    """A Python process's CPU seconds, and its peak memory without mapped files, which the system can drop."""
+    seconds, peak = 0.0, 0
     with psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                memory = process.memory_info()
+                seconds, memory = sum(process.cpu_times()[:2]), process.memory_info()
                 peak = max(peak, memory.rss - getattr(memory, "shared", 0))
             time.sleep(SAMPLING)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, arguments)
-    return time.perf_counter() - started, peak
+    return seconds, peak

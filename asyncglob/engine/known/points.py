@@ -37,7 +37,7 @@ class Points:
         self._sheet, self._space = sheet, space
         self._readers: dict[str, _Reader] = {}
         self._numeric: list[int] = []
-        self._units = {place: name for name, place in sheet.columns.items()}
+        self._headings = {place: name for name, place in sheet.columns.items()}
         for name, declared in space.declared.items():
             if declared.count is not None and (place := self._take(name)) is not None:
                 self._readers[name] = self._list_reader(name, place)
@@ -46,8 +46,9 @@ class Points:
                 self._add(element, space.variables[element])
         for name, value in space.constants.items():
             self._add(name, Choice([value]))
+        self._compare_units(sheet.units)
         if len(sheet.rows) > 1 and self._is_units(sheet.rows[0].cells):
-            self._compare_units(sheet.rows.pop(0).cells)
+            self._compare_units(dict(enumerate(sheet.rows.pop(0).cells)))
 
     def read(self, cells: list[str]) -> dict[str, Any]:
         return self._space.name({name: read(cells) for name, read in self._readers.items()})
@@ -111,9 +112,9 @@ class Points:
     def _is_units(self, cells: list[str]) -> bool:
         return bool(self._numeric) and not any(map(_LIKE_A_NUMBER.match, cells))
 
-    def _compare_units(self, cells: list[str]) -> None:
+    def _compare_units(self, units: dict[int, str]) -> None:
         for place in self._numeric:
-            name, unit = self._units[place], cells[place].strip("()[] ")
+            name, unit = self._headings[place], units.get(place, "").strip("()[] ")
             if unit and (stated := self._space.units.get(name.partition("[")[0], unit)) != unit:
                 self._sheet.warn(
                     f"{name} is in {unit} here and in {stated} in the study. Nothing was converted."

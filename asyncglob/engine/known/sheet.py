@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 from asyncglob.problem.outputs import is_no_value
 from asyncglob.problem.rows import as_text_cell, from_text_cell
 from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.layout import split_unit
 from asyncglob_base.formats.numbers import read_number
-from asyncglob_base.formats.tables import Row, Table, read_table
+from asyncglob_base.formats.tables import Row, Table, fold, read_table
 from asyncglob_base.formats.text import read_text
 from asyncglob_base.log import get_logger
 
@@ -19,6 +20,8 @@ T = TypeVar("T")
 
 MAX_BYTES = 256 * 1024 * 1024
 SPREADSHEET_CELL = 32_767  # characters, at which Excel cuts a cell
+HEAD = 100_000  # characters in which headings with units are sought
+_CELL = re.compile(r'[^\s,;|"][^,;\t|"\r\n]*')
 _QUOTED_JSON = re.compile(r'"[\[{](?:[^"]++|"")*+"')
 _STAND_IN = "\ue000"  # a character for private use
 
@@ -31,17 +34,28 @@ class Sheet:
     def __init__(self, source: Any, names: Iterable[str]) -> None:
         """`source` is a path or a data frame. Its header is the row that holds the most of `names`."""
         self.title = "the data frame" if is_frame(source) else os.fspath(source)
+        names = list(names)
         text = None if is_frame(source) else read_text(source, MAX_BYTES)
         with self.blaming():
             if text is None:
                 table = _from_records(dict(enumerate(source.to_dict("records"), 1)))
             elif text.lstrip().startswith("{"):
                 table = _from_records(_json_lines(text))
+            elif re.match(r"\s*\[\s*\{", text):
+                table = _from_records(_json_list(text))
             else:
-                table = _from_text(text, [as_text_cell(name) for name in names])
+                table = _from_text(
+                    text, [*map(as_text_cell, names), *_with_units(_CELL.findall(text[:HEAD]), names)]
+                )
         self.rows = table.rows
         self.columns = {from_text_cell(name): place for place, name in enumerate(table.header) if name}
         """Those that no reader has taken yet."""
+        self.units: dict[int, str] = {}
+        """Those that the headings state, by column."""
+        for heading, (name, unit) in _with_units(self.columns, names).items():
+            if name not in self.columns:
+                self.columns[name] = place = self.columns.pop(heading)
+                self.units[place] = unit
         self._width = len(table.header)
         self._decimal_comma = table.has_decimal_commas()
 
@@ -104,8 +118,18 @@ def as_cell(value: Any) -> str:
     return json.dumps(value, default=lambda each: each.tolist() if hasattr(each, "tolist") else str(each))
 
 
+def _with_units(cells: Iterable[str], names: list[str]) -> dict[str, tuple[str, str]]:
+    """The cells such as "width (mm)" that hold one of the names and a unit, each with those two."""
+    by_fold, found = {fold(name): name for name in names}, {}
+    for cell in map(str.strip, cells):
+        bare, unit = split_unit(cell)
+        if unit and not unit.isdigit() and fold(bare) in by_fold and fold(cell) not in by_fold:
+            found[cell] = by_fold[fold(bare)], unit
+    return found
+
+
 def _from_text(text: str, names: list[str]) -> Table:
-    """The csv module refuses long cells, by a limit that is the whole process's. So they go round it."""
+    """Long cells are lifted out first: the csv module refuses them, by a limit that the host shares."""
     lifted: dict[str, str] = {}
 
     def lift(match: re.Match[str]) -> str:
@@ -128,6 +152,13 @@ def _json_lines(text: str) -> dict[int, dict[str, Any]]:
         except (ValueError, TypeError, RecursionError):
             raise SetupError(f"line {line} is not a JSON object") from None
     return records
+
+
+def _json_list(text: str) -> dict[int, dict[str, Any]]:
+    try:
+        return dict(enumerate(map(dict, json.loads(text)), 1))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise SetupError(f"it is not a JSON list of objects: {error}") from None
 
 
 def _from_records(records: dict[int, dict[Any, Any]]) -> Table:
