@@ -75,8 +75,11 @@ def test_a_rising_output_is_not_taken_for_an_axis(report_of):
     }
 
 
-@pytest.mark.parametrize(("start", "kind", "factor"), [(0, None, 1), (1.7e9, "date", 1000)])
-def test_a_fit_has_the_measurements_the_curve_and_the_residuals(report_of, start, kind, factor):
+@pytest.mark.parametrize(
+    ("start", "kind", "places"),
+    [(0, None, [1, 3, 4]), (1741932000, "date", [f"2025-03-14T06:00:0{second}.000" for second in (1, 3, 4)])],
+)
+def test_a_fit_has_the_measurements_the_curve_and_the_residuals(report_of, start, kind, places):
     steps = np.linspace(0, 10, 101)
     log = {"time": start + np.array([1, 2, 3, 4.0]), "level": [1.5, math.nan, 4.5, 6.5]}
     fit = {"simulated": "y", "measured": "log.level", "simulated_at": "time", "measured_at": "log.time"}
@@ -89,7 +92,7 @@ def test_a_fit_has_the_measurements_the_curve_and_the_residuals(report_of, start
     [chart] = page.charts("fit")
     measured, simulated, residuals = chart["data"]
     assert chart["layout"]["xaxis"].get("type") == kind
-    assert measured["x"] == residuals["x"] == [factor * (start + each) for each in (1, 3, 4)]
+    assert measured["x"] == residuals["x"] == places
     assert (simulated["x"][0], simulated["x"][-1], len(simulated["x"])) == (*measured["x"][::2], 31)
     assert (measured["y"], measured["error_y"]["array"]) == ([1.5, 4.5, 6.5], [0.5] * 3)
     misses = page.result.params["a"] * np.array([1, 3, 4]) - measured["y"]

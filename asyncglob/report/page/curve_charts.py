@@ -64,11 +64,20 @@ def _across(axis: Axis | None, count: int, units: dict[str, str]) -> tuple[Float
     if axis is None:
         return np.arange(float(count)), title("element") | ({"dtick": 1} if count <= 12 else {})
     unit, (earliest, latest) = units.get(axis.name, ""), _EPOCH_SECONDS
-    # A table's dates are read as seconds since 1970, and Plotly takes them as milliseconds.
+    # A table's dates are read as seconds since 1970.
     is_time = unit == "s" if unit else _CALENDAR.search(axis.name)
-    if is_time and earliest < axis.values.min() < latest:
-        return 1000 * axis.values, title(axis.name, width=48) | {"type": "date"}
+    if is_time and earliest < axis.values.min() and axis.values.max() < latest:
+        return axis.values, title(axis.name, width=48) | {"type": "date"}
     return axis.values, title(axis.name, unit, 48) | _scale(axis.values, 90)
+
+
+def _figure(
+    data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int, **more: Any
+) -> Figure:
+    if x.get("type") == "date":  # as text, since Plotly would shift numbers to the reader's time zone
+        for trace in data:
+            trace["x"] = (1000 * np.array(trace["x"])).round().astype("datetime64[ms]").astype(str).tolist()
+    return figure(data, x, y, height, **more)
 
 
 def curve_charts(curve: Curve, units: dict[str, str], most: int) -> Iterator[Figure]:
@@ -118,7 +127,7 @@ def _curve_chart(curve: Curve, units: dict[str, str], most: int) -> Figure:
         )
         data.append(_band(x, band, most) | {"showlegend": first})
     up = title(curve.name, units.get(curve.name, ""), 26) | _scale(_heights(curve), 1000)
-    return figure(data, across, up, 310, showlegend=bool(curve.bands))
+    return _figure(data, across, up, 310, showlegend=bool(curve.bands))
 
 
 def _band(x: FloatArray, band: Band, most: int) -> dict[str, Any]:
@@ -159,8 +168,7 @@ def fit_chart(series: BoundSeries, details: Details, curves: Curves, most: int) 
         x, across = _across(Axis(named, at), count, units)
         reach = np.flatnonzero((curve_at >= at.min()) & (curve_at <= at.max()))
         # The simulator's own points show what happens between the measurements.
-        own_at, own = (curve_at[reach], curve[reach]) if len(reach) > count else (at, simulated)
-        own_x = 1000 * own_at if across.get("type") == "date" else own_at
+        own_x, own = (curve_at[reach], curve[reach]) if len(reach) > count else (at, simulated)
     else:
         own_x, across = _across(curves.axis(curve), len(curve), units)
         # With gaps, the residuals belong to some of the curve's elements.
@@ -172,7 +180,7 @@ def fit_chart(series: BoundSeries, details: Details, curves: Curves, most: int) 
     below |= {"zeroline": True, "zerolinecolor": ACCENT}
     misses = _points(x, residuals, most) | dots | {"name": "residual", "showlegend": False}
     if not measured.any():  # the simulator gives the residuals themselves
-        return figure([misses], across, below, 260)
+        return _figure([misses], across, below, 260)
     bars = {}
     if sigma is not None and count <= 200 and count <= most:
         bars = {"error_y": {"array": sigma.tolist(), "color": FAINT, "thickness": 1, "width": 0}}
@@ -187,7 +195,7 @@ def fit_chart(series: BoundSeries, details: Details, curves: Curves, most: int) 
         misses | {"yaxis": "y2"},
     ]
     up = title(series.name, unit, 26) | _scale(np.concatenate([measured, own]), 1000) | {"domain": [0.34, 1]}
-    return figure(data, across | {"anchor": "y2"}, up, 460, yaxis2=AXIS | below | {"domain": [0, 0.27]})
+    return _figure(data, across | {"anchor": "y2"}, up, 460, yaxis2=AXIS | below | {"domain": [0, 0.27]})
 
 
 def _named(role: str, given: Any) -> str:

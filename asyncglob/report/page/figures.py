@@ -13,7 +13,7 @@ INK, ACCENT, FAINT = "#1d2733", "#1f6fb2", "#9fb3c8"
 FAILED, INFEASIBLE, BEST, KNOWN = "#c62f3b", "#d98a1f", "#12924f", "#7a5ea8"
 MARKERS: dict[str, dict[str, Any]] = {
     "feasible": {"symbol": "circle", "color": ACCENT, "size": 6, "opacity": 0.6},
-    "infeasible": {"symbol": "circle-open", "color": INFEASIBLE, "size": 7},
+    "infeasible": {"symbol": "circle-open", "color": INFEASIBLE, "size": 7, "line": {"width": 1.6}},
     "failed": {"symbol": "x-thin", "size": 7, "line": {"color": FAILED, "width": 1.5}},
     "known": {"symbol": "square", "color": KNOWN, "size": 6, "opacity": 0.6},
     "other design": {"symbol": "diamond", "color": "white", "size": 11, "line": {"color": INK, "width": 1.5}},
@@ -42,12 +42,18 @@ def title(name: str, unit: str = "", width: int = 32) -> dict[str, Any]:
     return {"title": {"text": "<br>".join(map(label, lines)), "standoff": 10}}
 
 
+def _notation(data: list[dict[str, Any]], key: str) -> dict[str, Any]:
+    """Plotly has one threshold for large and small numbers. 1,000,000 reads well, but 0.000001 does not."""
+    sizes = (abs(value) for trace in data for value in trace.get(key, ()) if isinstance(value, int | float))
+    return {} if any(size >= 1e-3 for size in sizes) else {"exponentformat": "SI", "minexponent": 3}
+
+
 def figure(
     data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], height: int = 340, **more: Any
 ) -> Figure:
     layout = {
-        "xaxis": AXIS | x,
-        "yaxis": AXIS | y,
+        "xaxis": AXIS | _notation(data, "x") | x,
+        "yaxis": AXIS | _notation(data, "y") | y,
         "height": height,
         "margin": {"l": 60, "r": 15, "t": 28, "b": 45},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},

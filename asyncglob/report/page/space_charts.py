@@ -25,7 +25,7 @@ from asyncglob.report.page.view import View, kind
 
 MAP_POINTS, SLICE_POINTS, LINES = 3000, 400, 500
 MAX_SLICES, MAX_AXES = 9, 16
-_SHADES = [[0, "#7fb5dd"], [0.5, "#d5e6f3"], [1, "#fbfcfe"]]
+_SHADES = [[0, "#a9cdea"], [0.5, "#e0edf7"], [1, "#fbfcfe"]]
 
 
 def leading_axes(view: View, count: int) -> list[int]:
