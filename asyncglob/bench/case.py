@@ -17,6 +17,8 @@ class Record(NamedTuple):
     """Each point with the function's answer, in the order of finishing."""
     returned: tuple[FloatArray, float] | None
     """The design that the solver put forward, and the value that it gave for it. None if it did not say."""
+    uncertainty: float | None = None
+    """The standard error that it gave for that value."""
 
 
 @dataclass(frozen=True)

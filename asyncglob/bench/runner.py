@@ -26,7 +26,7 @@ def run_method(method: MethodLike, case: Case, cap: int | None, workers: int = 1
     times = trial_times(case.seed)
     rng = np.random.default_rng(case.seed)
     clock = _drive(make_search(method, case, cap, case.seed), tally, workers, times)
-    while not tally.over:  # the method converged elsewhere
+    while not tally.over and not case.statement.noisy:  # the method converged elsewhere
         before = tally.trials
         restart = make_search(method, case, tally.left, int(rng.integers(2**31)), random_point(case, rng))
         clock += _drive(restart, tally, workers, times)
@@ -63,5 +63,5 @@ def _drive(search: Search, tally: Tally, workers: int, times: Iterator[float]) -
         else:
             search.fail(trial, "the function has no value here")
     if case.appraise and (result := search.result()).best and result.fun is not None:
-        tally.returned = (result.best.x, result.fun)
+        tally.returned, tally.uncertainty = (result.best.x, result.fun), result.uncertainty
     return clock

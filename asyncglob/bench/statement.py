@@ -26,6 +26,8 @@ class Statement:
 
     needs: ClassVar[str | None] = None
     """An ability without which a peer is not run on the problem, as `Peer.abilities` names it."""
+    noisy: ClassVar[bool] = False
+    """A solver is told so, and is not started again once it has given its answer."""
 
     def arguments(self, case: "Case") -> dict[str, Any]:
         """For `Search`: the space, the goal, the constraints, and whatever else states the problem."""

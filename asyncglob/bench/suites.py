@@ -20,6 +20,7 @@ from asyncglob.bench.problems import (
     ladders,
     morse,
     nist,
+    noisy,
     ode_fits,
     yagi,
 )
@@ -41,6 +42,7 @@ LOADERS: dict[str, Callable[[str, int], Suite]] = {
     "lowpass": partial(_by_geometric_mean, ladders.example_cases),
     "masks": partial(_by_geometric_mean, ladders.generated_cases),
     "chebyshev": partial(_by_geometric_mean, chebyshev.make_cases),
+    **dict.fromkeys(noisy.SETS, noisy.make_suite),
     "yagi": lambda name, seed: Suite(name, yagi.make_cases(seed), 300, MEDIAN_TRIALS),
     **{name: partial(_by_geometric_mean, partial(g_problems.make_cases, name)) for name in g_problems.SETS},
 }

@@ -43,8 +43,9 @@ class Tally:
         self.trials = 0
         self.solved = False
         self.over = False
+        self.uncertainty: float | None = None
         self.returned: tuple[FloatArray, float] | None = None
-        """A solver's driver sets it, for `Record`."""
+        """A solver's driver sets both, for `Record`."""
         self._record: list[tuple[FloatArray, Any]] = []
         self._failed = 0
         self._best = math.inf
@@ -81,7 +82,7 @@ class Tally:
     def close(self, clock: float | None = None) -> Attempt:
         cpu = max(time.process_time() - self._started - self._in_function, 0.0)
         clock = self.trials * (SHORTEST + LONGEST) / 2 if clock is None else clock
-        figures = self.case.appraise(Record(self._record, self.returned)) if self.case.appraise else {}
+        figures = self.case.appraise(Record(self._record, self.returned, self.uncertainty)) if self.case.appraise else {}
         return Attempt(self.solved, self.trials, self._failed, cpu, clock, self._curve, figures)
 
 

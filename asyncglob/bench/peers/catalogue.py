@@ -109,6 +109,6 @@ def run_peer(peer: Peer, case: Case, cap: int | None) -> Attempt:
             oracle = Oracle(tally, start, int(rng.integers(1, 2**31)))
             with oracle.deferring_interrupt():
                 peer.solve(oracle)
-            if not peer.restarts or tally.trials == before:
+            if not peer.restarts or tally.trials == before or (case.statement.noisy and tally.returned):
                 break
     return tally.close()

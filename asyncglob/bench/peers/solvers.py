@@ -153,11 +153,14 @@ def pybads(oracle: Oracle) -> None:
 
     box = oracle.low, oracle.high
     options = {"max_fun_evals": oracle.budget, "random_seed": oracle.seed, "display": "off"}
+    if oracle.case.statement.noisy:
+        options["uncertainty_handling"] = True
     # It would otherwise print its warnings among the tables, through a handler that it adds to the root.
     root, quiet = logging.getLogger(), logging.NullHandler()
     root.addHandler(quiet)
     try:
-        BADS(oracle.value, oracle.start, *box, *box, options=options).optimize()
+        found = BADS(oracle.value, oracle.start, *box, *box, options=options).optimize()
+        oracle.tally.returned, oracle.tally.uncertainty = (found["x"].ravel(), found["fval"]), found["fsd"]
     finally:
         root.removeHandler(quiet)
 
