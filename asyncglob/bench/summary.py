@@ -47,7 +47,10 @@ def summarise(attempts: Sequence[Attempt], cap: int | Sequence[int | None] | Non
         failed=sum(each.failed for each in attempts) / spent,
         cpu_per_trial=sum(each.cpu for each in attempts) / spent,
         geometric_clock=geometric_mean(max(each.clock, SHORTEST) for each in attempts),
-        figures={name: [each.figures[name] for each in attempts if name in each.figures] for name in attempts[0].figures},
+        figures={
+            name: [each.figures[name] for each in attempts if name in each.figures]
+            for name in attempts[0].figures
+        },
     )
 
 

@@ -82,7 +82,11 @@ class Tally:
     def close(self, clock: float | None = None) -> Attempt:
         cpu = max(time.process_time() - self._started - self._in_function, 0.0)
         clock = self.trials * (SHORTEST + LONGEST) / 2 if clock is None else clock
-        figures = self.case.appraise(Record(self._record, self.returned, self.uncertainty)) if self.case.appraise else {}
+        figures = (
+            self.case.appraise(Record(self._record, self.returned, self.uncertainty))
+            if self.case.appraise
+            else {}
+        )
         return Attempt(self.solved, self.trials, self._failed, cpu, clock, self._curve, figures)
 
 

@@ -1,8 +1,10 @@
 """The SimPy example, through the real command line, against many fresh runs of its model."""
 
 import json
+import os
 import runpy
 import shutil
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,8 @@ from asyncglob.cli import main
 EXAMPLE = Path(__file__).parents[2] / "examples" / "inventory"
 
 
-def test_fresh_runs_confirm_the_reported_value(tmp_path, capsys):
+def test_fresh_runs_confirm_the_reported_value(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)  # a python that has SimPy
     folder = shutil.copytree(EXAMPLE, tmp_path / "inventory", ignore=shutil.ignore_patterns("*.run"))
     assert main(["run", str(folder / "study.toml"), "--max-trials", "40", "--workers", "1", "--json"]) == 0
     answer = json.loads(capsys.readouterr().out)

@@ -76,14 +76,14 @@ def percent(chance: float) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """As "13.56 ± 0.21": the error has two digits, and the value ends where it does."""
+    """As "13.56 +- 0.21": the error has two digits, and the value ends where it does."""
     if not 0 < error < math.inf or not math.isfinite(value):
         return f"{value:.7g}"
     last = math.floor(math.log10(float(f"{error:.1e}"))) - 1
     if -7 <= last <= 5:
-        return " ± ".join(f"{round(each, -last) + 0.0:.{max(-last, 0)}f}" for each in (value, error))
+        return " +- ".join(f"{round(each, -last) + 0.0:.{max(-last, 0)}f}" for each in (value, error))
     digits = math.floor(math.log10(abs(value))) - last if value else 0
-    return f"{value:.{min(max(digits, 0), 16)}e} ± {error:.1e}"
+    return f"{value:.{min(max(digits, 0), 16)}e} +- {error:.1e}"
 
 
 def table(trials: Sequence[Trial], goal_count: int) -> FloatArray:
