@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from asyncglob.problem.formulas.nodes import UndefinedError
 from asyncglob.problem.jacobian import Jacobian, choose_near, estimate
@@ -134,6 +133,10 @@ class Linearisation:
         if (effect := effects[-count]) > _CANCELLED:
             return None
         together = np.abs(moves[-count:].T @ moves[-count:]) > max(10 * effect, 1e-6)
+        from scipy.sparse.csgraph import (
+            connected_components,
+        )  # late: `status` and workers start without SciPy
+
         labels = connected_components(together, directed=False)[1]
         found = (rest[labels == label].tolist() for label in np.unique(labels))
         coupled = [group for group in found if len(group) > 1]
