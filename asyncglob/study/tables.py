@@ -86,7 +86,9 @@ class OutputTable(Table):
         "Read what follows the last occurrence of this text. Of a list, each is sought after the one before."
     )
     line: int | None = _key("Lines below `after`; without it, the line from 1, or from -1 at the end.")
-    column: int | str | None = _key("The word on that line, from 1; or a column's heading in a CSV table.")
+    column: int | str | None = _key(
+        "The word on that line, from 1; a column's heading; or * for every number."
+    )
     regex: str | None = _key("Read the first group of this regular expression's last match.")
     key: str | None = _key("A dotted path into JSON, such as results.f or modes[*].hz. A list is an array.")
     each: bool | None = _key("Read an array, with an element for every occurrence of `after` or `regex`.")

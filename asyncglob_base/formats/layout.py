@@ -97,7 +97,7 @@ def _find_top(rows: list[Row], separator: str, sought: set[str], names: Sequence
         if not has_values:
             above = block
             continue
-        if len(block) > 1 and _is_heading(block[0], block[1]):  # units such as 1, or names such as 20 and 40
+        if len(block) > 1 and _is_heading(block[0], block[1], above, sought):
             above, block = [*above, block[0]], block[1:]
         width = Counter(len(row.cells) for row in block).most_common(1)[0][0]
         if names:
@@ -228,9 +228,13 @@ def _has_values(row: Row, separator: str, sought: set[str]) -> bool:
     return not (_matches(row.cells, sought) > 1 or (separator == " " and _is_remark(row, separator)))
 
 
-def _is_heading(row: Row, below: Row) -> bool:
-    """True if it has a word where the next row starts with a value."""
-    return _is_word(row.cells[0]) and is_value(below.cells[0]) and len(row.cells) == len(below.cells)
+def _is_heading(row: Row, below: Row, above: list[Row], sought: set[str]) -> bool:
+    """True for a row of units such as "s,1", or of names such as "time,20,40", though it holds numbers."""
+    if not (_is_word(row.cells[0]) and is_value(below.cells[0]) and len(row.cells) == len(below.cells)):
+        return False
+    # Under a header, any other such row is the first measurement, with a damaged cell.
+    has_header = any(len(each.cells) == len(row.cells) for each in above[-2:])
+    return not has_header or _are_units(row.cells) or bool(_matches(row.cells, sought))
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -148,3 +148,10 @@ def test_a_damaged_table_gives_columns_or_a_clear_error(read):
             table = read(text, *rng.choice([(), ("volts",)]))
             assert len({len(array) for array in table.arrays.values()}) <= 1
             assert all(table.records())
+
+
+@pytest.mark.parametrize("units", ["", "mA,mV\n"])
+def test_a_damaged_first_row_is_not_taken_for_a_heading(tmp_path, units):
+    (tmp_path / "m.csv").write_text(f"current,voltage\n{units}about 0.01,387.1\n0.5,569\n3,650\n")
+    with pytest.raises(SetupError, match=r"column 'current': 'about 0\.01'"):
+        read_columns(tmp_path / "m.csv", ["current", "voltage"])
