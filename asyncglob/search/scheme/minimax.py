@@ -24,7 +24,7 @@ TILT = 0.01
 """The weight of the goals' sum, so that no goal is left higher than it need be."""
 LEAST_TURN = 4
 """Trials for each variable."""
-TURNS = 16
+TURNS = 32
 """A turn also lasts this share of the trials so far, so that valuing them afresh costs a constant a trial."""
 
 

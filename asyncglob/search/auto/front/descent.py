@@ -1,26 +1,22 @@
-"""The gaps of the front as subproblems. The one that may add most hypervolume takes a trust-region step.
+"""The gaps of the front as subproblems: the one that may add most hypervolume takes a trust-region step.
 
-Each trial on the front has a trust region, and hands it on to the trials that it leads to. A gap borrows the
-region of a trial that bounds it. Its characteristic starts as its own volume, or as the gain that such a
-trial has just made if that is more. It falls to what the models then promise, and falls again with each miss.
+A gap's characteristic starts as the volume that a point at its middle would add, or as the gain that a trial
+which bounds it has just made, if that is more. It falls to what the models then promise, and again with each
+miss. So a true hole in the front soon stops asking. Planning is lazy, as in Minoux's greedy method (1978).
 """
 
-import copy
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from asyncglob.problem.pareto import Gaps
 from asyncglob.problem.space import FloatArray
-from asyncglob.search.auto.archive import DONE, least
-from asyncglob.search.auto.front.minimax import MinimaxModel
+from asyncglob.search.auto.archive import least
+from asyncglob.search.auto.front.minimax import Aim
 from asyncglob.search.auto.front.payoff import Paid
+from asyncglob.search.auto.front.region import Region, Step
 from asyncglob.search.auto.front.standing import Standing
-from asyncglob.search.auto.local.ellipsoid import Ellipsoid
-from asyncglob.search.auto.local.fitting import Fitter
-from asyncglob.search.auto.local.planner import Plan, Planner
 from asyncglob.search.auto.pool import Offer
 from asyncglob.search.auto.shared import Shared
 
@@ -28,163 +24,103 @@ LEAST_SIDE = 0.02
 """A narrower gap may still be pushed forward."""
 RECOVERY = 0.05
 """With each trial, since the models change, a gap's lost promise grows back by this share."""
+# A gap's promise, as a share of its characteristic: with no step, with a geometry step, and at most.
+NO_STEP, GEOMETRY, MOST = 0.02, 0.3, 2.0
+MISS = 0.2
+"""What is left of a promise that was not kept."""
 
 Key = tuple[int, ...]
 """A gap, by the rows of the trials that bound it."""
 
 
-@dataclass
-class _Region:
-    shape: Ellipsoid
-    fitter: Fitter
-    planner: Planner
-    radius: float
-    gain: float = 0.0
-    doubt: bool = False
-    repairs: int = 0
-
-    def handed_on(self, radius: float, gain: float) -> "_Region":
-        return _Region(*map(copy.copy, (self.shape, self.fitter, self.planner)), radius, gain)
-
-
-class _Step(NamedTuple):
+class _Bid(NamedTuple):
     promise: float
     key: Key
-    region: _Region
-    plan: Plan
-    radius: float
-    poised: bool
-    expected: FloatArray | None
+    region: Region
+    step: Step
 
 
 class GapDescent(Paid):
-    def __init__(self, shared: Shared, standing: Standing, number: int) -> None:
-        super().__init__(standing, number)
-        self._shared, self._archive, self._constants = shared, shared.archive, shared.constants
-        self._regions: dict[int, _Region] = {}
-        self._limits: dict[Key, tuple[float, int]] = {}
-        """What a gap was last found to promise, and at which trial."""
+    def __init__(self, shared: Shared, standing: Standing) -> None:
+        super().__init__(standing)
+        self._shared = shared
+        self._regions: dict[int, Region] = {}
+        self._promises: dict[Key, tuple[float, int]] = {}
+        """What each gap was last found to promise, and at which trial."""
         self._edition = shared.scales.edition
 
     def propose(self, rng: np.random.Generator) -> Offer | None:
-        if self._edition != self._shared.scales.edition:
-            self._edition, self._regions = self._shared.scales.edition, {}
+        shared = self._shared
+        if self._edition != shared.scales.edition:
+            self._edition, self._regions = shared.scales.edition, {}
         gaps = self._standing.gaps()
-        sides = self._standing.sides(gaps)
-        characteristics = self._characteristics(gaps, sides)
-        best: _Step | None = None
-        for gap in least(-characteristics, self._constants.gaps_a_turn).tolist():
-            if characteristics[gap] <= (2 * best.promise if best else 0.0):
+        keys: list[Key] = list(map(tuple, gaps.labels.tolist()))
+        sides = np.maximum(self._standing.sides(gaps), LEAST_SIDE)
+        characteristics = self._characteristics(keys, sides)
+        best: _Bid | None = None
+        for gap in least(-characteristics, shared.constants.gaps_a_turn).tolist():
+            if (characteristic := characteristics[gap]) <= (2 * best.promise if best else 0.0):
                 break
-            key = tuple(gaps.labels[gap].tolist())
-            try:
-                step = self._plan(gaps, gap, sides[gap], characteristics[gap], rng)
-            except np.linalg.LinAlgError:
-                step = None
-            promise = max(step.promise if step else 0.0, 0.02 * characteristics[gap])
-            self._limits[key] = promise, self._shared.trials
-            if step and (best is None or step.promise > best.promise):
-                best = step
+            bid = self._bid(gaps, gap, sides[gap], characteristic, rng)
+            self._promises[keys[gap]] = (
+                max(bid.promise if bid else 0, NO_STEP * characteristic),
+                shared.trials,
+            )
+            if bid and (best is None or bid.promise > best.promise):
+                best = bid
         if best is None:
             return None
-        best.region.repairs = 0 if best.plan.gain else best.region.repairs + 1
-        return self._offer(best.plan.point, best.expected, best)
+        best.region.begin(best.step)
+        return self._offer(best.step.plan.point, best.step.values, best)
 
-    def _characteristics(self, gaps: Gaps, sides: FloatArray) -> FloatArray:
-        keys: list[Key] = list(map(tuple, gaps.labels.tolist()))
-        self._limits = {key: self._limits[key] for key in keys if key in self._limits}
-        members = {row for key in keys for row in key}
-        if len(self._regions) > 2 * len(members) + 50:
-            self._regions = {row: region for row, region in self._regions.items() if row in members}
-        volumes = np.maximum(sides, LEAST_SIDE).prod(axis=1) * 0.5**self._standing.goals
-        found = np.zeros(len(keys))
+    def _characteristics(self, keys: list[Key], sides: FloatArray) -> FloatArray:
+        self._promises = {key: self._promises[key] for key in keys if key in self._promises}
+        members = set(self._standing.members.tolist())
+        self._regions = {row: region for row, region in self._regions.items() if row in members}
+        gains = {row: region.gain for row, region in self._regions.items()}
+        found = (sides / 2).prod(axis=1)
         for gap, key in enumerate(keys):
-            if max(key) >= 0:
-                found[gap] = max(
-                    volumes[gap], *(self._regions[row].gain if row in self._regions else 0 for row in key)
-                )
-                if key in self._limits:
-                    promise, then = self._limits[key]
-                    found[gap] = min(found[gap], promise * (1 + RECOVERY * (self._shared.trials - then)))
-        return found
+            found[gap] = max(found[gap], *(gains.get(row, 0.0) for row in key)) if max(key) >= 0 else 0.0
+            if key in self._promises:
+                promise, then = self._promises[key]
+                found[gap] = min(found[gap], promise * (1 + RECOVERY * (self._shared.trials - then)))
+        return np.asarray(found)
 
-    def _plan(
+    def _bid(
         self, gaps: Gaps, gap: int, sides: FloatArray, characteristic: float, rng: np.random.Generator
-    ) -> _Step | None:
-        shared, standing, constants = self._shared, self._standing, self._constants
-        key = tuple(gaps.labels[gap].tolist())
-        row = max(
-            (row for row in key if row >= 0), key=lambda row: self._region(row).radius * rng.uniform(1, 3)
-        )
-        region = self._region(row)
-        cells = shared.domain.cells
-        region.radius = max(region.radius, 1e-6)
-        extents = region.shape.extents * region.radius
-        if len(frozen := np.flatnonzero((extents > 0) & (extents < 0.5 * cells))):
-            region.shape.freeze(frozen)
-        if not len(region.shape.free):
+    ) -> _Bid | None:
+        key, bounds, sizes = tuple(gaps.labels[gap].tolist()), gaps.bounds[gap], self._standing.scale[1]
+        regions = (self._region(row) for row in key if row >= 0)
+        region = max(regions, key=lambda each: each.radius * rng.uniform(1, 3))
+        tilt = self._shared.constants.tilt / sizes / sides[np.isfinite(bounds)].max()
+        try:
+            step = region.step(Aim(bounds, sides * sizes, tilt))
+        except np.linalg.LinAlgError:
             return None
-        frame = region.shape.frame(row, region.radius, None)
-        table = shared.responses.rows(np.append(row, frame.rows))
-        if np.isnan(table[0]).any():
+        if step is None:
             return None
-        fit = region.fitter.fit(frame, table[1:] - table[0])
-        sizes, sides = standing.scale[1], np.maximum(sides, LEAST_SIDE)
-        bounded = np.isfinite(gaps.bounds[gap])
-        tilt = constants.tilt / sizes / sides[bounded].max()
-        model = MinimaxModel(shared, frame, table[0], fit, gaps.bounds[gap], sides * sizes, tilt)
-        known, directions = np.linalg.eigh(fit.precision)
-        d = len(known)
-        poised = known[0] >= constants.poised or region.repairs >= constants.repairs * d
-        needed = known[0] < constants.spanned and region.repairs < d
-        if table.size and (needed or (region.doubt and not poised)):
-            plan = region.planner.geometry_step(model, directions[:, 0], np.zeros(d))
-            if plan is not None:
-                return _Step(characteristic, key, region, plan, region.radius, poised, None)
-        region.doubt = False
-        plan = region.planner.step(model, region.radius)
-        if plan is None:
-            region.radius *= 0.7
-            return None
-        values = model.values(plan.z)
-        promise = standing.gain(values, gaps)
-        return _Step(promise, key, region, plan, region.radius, poised, values) if promise > 0 else None
+        if step.values is None:
+            return _Bid(GEOMETRY * characteristic, key, region, step)
+        promise = min(self._standing.gain(step.values, gaps), MOST * characteristic)
+        return _Bid(promise, key, region, step) if promise > 0 else None
 
-    def _region(self, row: int) -> _Region:
-        """One that no step has led to starts with the width that reaches a few other trials."""
+    def _region(self, row: int) -> Region:
+        """A trial that no step has led to takes over a region that holds it, or starts a new one."""
         if row not in self._regions:
-            shared, archive = self._shared, self._archive
+            shared, archive = self._shared, self._shared.archive
             squares = archive.squares_from(archive.points[row])
-            reach = math.sqrt(squares[least(squares, archive.dimension + 1)[-1]])
-            radius = min(max(0.7 * reach, 0.01), self._constants.first_radius)
-            extents = np.maximum(0.9 * shared.domain.cells / radius, 1.0)
-            shape = Ellipsoid(archive, self._constants, np.flatnonzero(~shared.domain.unordered), extents)
-            shape.confine(shared.domain)
-            self._regions[row] = _Region(
-                shape, Fitter(self._constants, goal_first=False), Planner(shared), radius
-            )
+            near = min(self._regions.values(), key=lambda each: squares[each.row], default=None)
+            if near and squares[near.row] < near.radius**2 and not shared.domain.cells.any():
+                self._regions[row] = near.handed_on(row, 0.0)
+            else:
+                reach = 0.7 * math.sqrt(squares[least(squares, archive.dimension + 1)[-1]])
+                self._regions[row] = Region(shared, row, min(max(reach, 0.01), shared.constants.first_radius))
         return self._regions[row]
 
-    def _learn(self, step: _Step, row: int | None, gain: float) -> None:
-        constants, plan, region = self._constants, step.plan, step.region
-        ratio = -math.inf
-        if row is not None and self._archive.state[row] == DONE and plan.gain:
-            ratio = (plan.merit(plan.model.frame.row) - plan.merit(row)) / plan.gain
-            region.planner.learn(plan, row, step.radius)
-        length = min(math.hypot(*plan.z), 1.0)
-        if not plan.gain:
-            pass
-        elif ratio >= constants.good_ratio:
-            region.radius = min(step.radius * max(constants.growth * length, 0.8), 1.0)
-        elif ratio >= constants.poor_ratio:
-            region.radius = step.radius * max(length, 0.76)
-        else:
-            region.doubt = True
-            region.radius = step.radius * (
-                max(constants.shrinkage * min(2 * length, 1.0), 0.3) if step.poised else 0.85
-            )
+    def _learn(self, own: _Bid, row: int | None, gain: float) -> None:
+        own.region.resize(own.step, row)
         if gain > 0 and row is not None:
-            self._regions[row] = region.handed_on(region.radius, gain)
+            self._regions[row] = own.region.handed_on(row, gain)
         else:
-            region.gain *= 0.5
-            self._limits[step.key] = 0.5 * step.promise, self._shared.trials
+            own.region.gain /= 2
+            self._promises[own.key] = MISS * own.promise, self._shared.trials

@@ -4,41 +4,39 @@ import math
 from functools import partial
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto import warping
-from asyncglob.search.auto.archive import DONE, FAILED, least
-from asyncglob.search.auto.front.hypervolume import Boxes, GoalModels, OutputModels
+from asyncglob.search.auto.archive import DONE, FAILED, Rows, least
+from asyncglob.search.auto.front.forecasts import GoalModels, OutputModels
+from asyncglob.search.auto.front.hypervolume import Boxes
 from asyncglob.search.auto.front.payoff import Paid
 from asyncglob.search.auto.front.standing import Standing
-from asyncglob.search.auto.improvement import NARROWINGS, ExpectedImprovement
+from asyncglob.search.auto.improvement import ExpectedImprovement
+from asyncglob.search.auto.models.acquisition import Acquisition
 from asyncglob.search.auto.pool import Offer
 from asyncglob.search.auto.shared import Shared
 from asyncglob.search.auto.space_filling import SpaceFilling
 
 OUTWARD = 0.3
-"""The share of turns with a far reference point, which favours the ends of the front."""
+"""The share of turns with a far reference point, which favours the ends of the front and new pieces."""
+NARROWINGS = (0.6, 0.3, 0.1, 0.03)
+NEAR_WALL = 0.15
+"""Half of the later candidates move onto a bound that is up to this near, since fronts often lie on some."""
+LEAST_DISTANCE = 1e-4
 
 
-class HypervolumeImprovement(Paid):
-    def __init__(
-        self, shared: Shared, standing: Standing, filling: SpaceFilling, number: int, composite: bool
-    ) -> None:
-        super().__init__(standing, number)
-        self._shared, self._filling = shared, filling
+class HypervolumeImprovement(Paid, ExpectedImprovement):
+    def __init__(self, shared: Shared, standing: Standing, filling: SpaceFilling, composite: bool) -> None:
+        ExpectedImprovement.__init__(self, shared, filling, composite)
+        Paid.__init__(self, standing)
         self._models = (OutputModels if composite else GoalModels)(shared, standing)
-        self._tools = ExpectedImprovement(shared, filling, False)
 
     def propose(self, rng: np.random.Generator) -> Offer | None:
-        shared, archive, standing, tools = self._shared, self._shared.archive, self._standing, self._tools
-        gaps = standing.gaps()
-        volumes = standing.sides(gaps).prod(axis=1) + 1e-300
-        seeds = gaps.labels[rng.choice(len(volumes), 96, p=volumes / volumes.sum())]
-        seeds = np.where(seeds >= 0, seeds, rng.choice(standing.members, seeds.shape))
-        seeds = archive.points[rng.permuted(seeds, axis=1)[:, :2]]
-        remote = self._filling.candidates(rng, 32)
-        anchor = seeds[0, 0]
-        rows, reach = tools._patch(anchor)
+        shared, archive, standing = self._shared, self._shared.archive, self._standing
+        seeds, remote = self._seeds(rng), self._filling.candidates(rng, 32)
+        rows, reach = self._patch(anchor := seeds[0, 0])
         done, others = rows[archive.state[rows] == DONE], rows[archive.state[rows] != DONE]
         try:
             model = self._models.fit(done, others, rng)
@@ -46,30 +44,69 @@ class HypervolumeImprovement(Paid):
             return None
         if model is None:
             return None
-        boxes = Boxes(standing, 1.0 if rng.random() < OUTWARD else shared.constants.front_margin, model.warps)
+        boxes = Boxes(standing, self._reference(done, rng), model.warps)
 
         def worth(points: FloatArray) -> FloatArray:
             means, deviations, log_chance = model.forecast(points)
-            return np.log(np.maximum(boxes.improvement(means, deviations), 1e-300)) + log_chance
+            return np.log(np.fmax(boxes.improvement(means, deviations), 1e-300)) + log_chance
 
-        factors = [worth]
+        factors: list[Acquisition] = [worth]
         if len(failed := rows[archive.state[rows] == FAILED]):
-            factors.append(partial(tools._chance_of_running, archive.points[done], archive.points[failed]))
+            factors.append(partial(self._chance_of_running, archive.points[done], archive.points[failed]))
         if reach < math.inf:
             factors.append(lambda points: -1e9 * (archive.between(anchor[None], points)[0] > reach))
+        if shared.domain.screened:
+            factors.append(self._admissibility(remote))
         width = min(math.sqrt(reach / archive.dimension), 0.3)
         first, second = seeds[:32, 0], seeds[:32, 1]
         between = first + ~shared.domain.unordered * rng.uniform(-0.3, 0.8, (32, 1)) * (second - first)
-        points = np.vstack([remote, shared.domain.round(between), tools._scatter(seeds[:, 0], width, rng)])
-        worths = np.sum([each(points) for each in factors], axis=0)
-        for narrowing in NARROWINGS:
-            more = tools._scatter(np.repeat(points[least(-worths, 6)], 8, axis=0), width * narrowing, rng)
-            points, worths = np.vstack([points, more]), np.append(worths, sum(each(more) for each in factors))
-        for point in points[least(-worths, 8)]:
+        points = np.vstack([remote, shared.domain.round(between), self._scatter(seeds[:, 0], width, rng)])
+        for point in self._climb(factors, points, width, rng):
             admitted = shared.domain.admit(point)
-            if admitted is not None and archive.squares_from(admitted).min() > 1e-8:
+            if admitted is not None and archive.squares_from(admitted).min() > LEAST_DISTANCE**2:
                 means, _, log_chance = model.forecast(admitted[None])
                 ideal, sizes = standing.scale
                 values = ideal + sizes * warping.unwarp(means[0], model.warps)
                 return self._offer(admitted, values if log_chance[0] > -1 else None)
         return None
+
+    def _seeds(self, rng: np.random.Generator) -> FloatArray:
+        """Pairs of points that bound one gap, with the gaps drawn by their volumes."""
+        standing, gaps = self._standing, self._standing.gaps()
+        volumes = standing.sides(gaps).prod(axis=1) + 1e-300
+        rows = gaps.labels[rng.choice(len(volumes), 96, p=volumes / volumes.sum())]
+        rows = np.where(rows >= 0, rows, rng.choice(standing.members, rows.shape))
+        return self._shared.archive.points[rng.permuted(rows, axis=1)[:, :2]]
+
+    def _reference(self, done: Rows, rng: np.random.Generator) -> FloatArray:
+        standing = self._standing
+        if rng.random() >= OUTWARD:
+            return np.full(standing.goals, 1 + self._shared.constants.front_margin)
+        return np.asarray(
+            np.maximum(np.nanquantile(standing.scaled(standing.values[done]), 0.75, axis=0), 2.0)
+        )
+
+    def _admissibility(self, sample: FloatArray) -> Acquisition:
+        """A soft wall at the constraints on variables alone, or the best candidate would lie far outside."""
+
+        def amounts(points: FloatArray) -> FloatArray:
+            found = self._standing.exact(points)
+            return np.nan_to_num(found.constraints[:, : found.screened_terms])
+
+        softness = 0.02 * np.median(np.abs(amounts(sample)), axis=0) + 1e-200
+        return lambda points: log_ndtr(
+            np.clip((1 - amounts(points) / softness).min(axis=1, initial=9), -1e3, 9)
+        )
+
+    def _climb(
+        self, factors: list[Acquisition], points: FloatArray, width: float, rng: np.random.Generator
+    ) -> FloatArray:
+        """The best few candidates, after some rounds of sampling round the best."""
+        domain, worths = self._shared.domain, np.sum([each(points) for each in factors], axis=0)
+        for narrowing in NARROWINGS:
+            more = self._scatter(np.repeat(points[least(-worths, 6)], 8, axis=0), width * narrowing, rng)
+            half = more[::2]
+            near = (0.5 - np.abs(half - 0.5) < NEAR_WALL * rng.random((len(half), 1))) & (domain.cells == 0)
+            half[near] = np.rint(half[near])
+            points, worths = np.vstack([points, more]), np.append(worths, sum(each(more) for each in factors))
+        return points[least(-worths, 8)]

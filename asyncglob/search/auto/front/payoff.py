@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asyncglob.problem.space import FloatArray
+from asyncglob.search.auto.archive import FRONT
 from asyncglob.search.auto.front.standing import Standing
 from asyncglob.search.auto.pool import Offer, Subproblem
 from asyncglob.search.method import Outcome
@@ -19,8 +20,8 @@ class Note(NamedTuple):
 
 
 class Paid(Subproblem):
-    def __init__(self, standing: Standing, number: int) -> None:
-        self.number, self._standing = number, standing
+    def __init__(self, standing: Standing) -> None:
+        self.number, self._standing = FRONT, standing
         self.claim = 0.0
         self.payoff = 1.0
         """A running mean of its trials' gains, each against what is usual at the time."""

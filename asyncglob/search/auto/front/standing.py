@@ -3,6 +3,7 @@
 import numpy as np
 
 from asyncglob.problem import pareto
+from asyncglob.problem.composition import Prediction
 from asyncglob.problem.pareto import Gaps
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import DONE, Rows
@@ -18,6 +19,7 @@ EXPECTED = -2
 class Standing:
     def __init__(self, shared: Shared) -> None:
         self._archive, self._constants = shared.archive, shared.constants
+        self._responses = shared.responses
         self.goals = shared.setting.goal_count
         self.values = np.full((64, self.goals), np.nan)
         """For each row of the archive."""
@@ -70,13 +72,18 @@ class Standing:
             values = self.values[: self._archive.count]
             rises = np.sort(np.abs(values[~np.isnan(values).any(axis=1)] - ideal), axis=0)
             typical = np.where(rises[len(rises) // 2] > 0, rises[len(rises) // 2], rises[-1])
-            sizes = np.maximum(sizes, typical / len(self.members) ** 2)
+            sizes = np.maximum(sizes, typical / len(self.members))
             self._scale = ideal, np.where(sizes > 0, sizes, np.abs(ideal) + (ideal == 0))
         return self._scale
 
     def scaled(self, values: FloatArray) -> FloatArray:
         ideal, sizes = self.scale
         return (values - ideal) / sizes
+
+    def exact(self, points: FloatArray) -> Prediction:
+        """Of use for the goals and the constraints that need only the variables."""
+        row = self._responses.rows(self.members[:1])
+        return self._responses.predict(points, np.broadcast_to(row, (len(points), row.shape[1])))
 
     def gaps(self) -> Gaps:
         """Those that will be left if the pending trials go as expected (Ginsbourger and others, 2010)."""

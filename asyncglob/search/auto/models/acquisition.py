@@ -6,6 +6,7 @@ trial is feasible, only that chance counts.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -36,10 +37,10 @@ def log_improvement(room: FloatArray, deviation: FloatArray) -> FloatArray:
 class ScoreAcquisition:
     """From a Gaussian process of the value, and one of the constraints' amounts."""
 
-    def __init__(self, shared: Shared) -> None:
+    def __init__(self, shared: Shared, largest_nugget: float = math.inf) -> None:
         self._shared = shared
         # A goal may be rugged where its constraints are smooth, so they share no hyperparameters.
-        self._goal, self._constraints = GaussianProcess(shared), GaussianProcess(shared)
+        self._goal, self._constraints = (GaussianProcess(shared, largest_nugget) for _ in range(2))
 
     def factors(self, done: Rows, others: Rows, rng: np.random.Generator) -> list[Acquisition]:
         """The best trial comes first in `done`."""
@@ -53,7 +54,12 @@ class ScoreAcquisition:
             else:
                 points = archive.points[np.concatenate([done[rows], others])]
                 factors.append(self._improvement(points, _squash(rises[rows])))
-        amounts = archive.results[done, 1 + shared.domain.screened :]
+        return factors + self.chances(done, others)
+
+    def chances(self, done: Rows, others: Rows) -> list[Acquisition]:
+        """The logs of the chances that the constraints on outputs hold."""
+        archive, factors = self._shared.archive, []
+        amounts = archive.results[done, 1 + self._shared.domain.screened :]
         for rows, columns in complete_blocks(amounts):
             if len(rows) > 1 and len(columns):
                 y = np.column_stack([_squash(amounts[rows, column]) for column in columns])
@@ -111,6 +117,25 @@ class ScoreAcquisition:
         return y[:, (len(y) * misfits + warping.IMPLAUSIBILITY[: len(options)]).argmin()]
 
 
+class Draws(NamedTuple):
+    at: Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+    """The candidates once for each draw, and a row of outputs for each. The first draw is of the means."""
+    block: int
+    """The most candidates to give it at once."""
+    done: Rows
+    """The trials that had every output."""
+    sizes: FloatArray
+    """Of the last so many of the constraints' terms, which need outputs."""
+
+
+def log_feasibility(constraints: FloatArray, draws: Draws, count: int) -> FloatArray:
+    """For so many candidates, from the constraints' terms in each draw."""
+    if not len(draws.sizes):
+        return np.zeros(count)
+    mean, deviation = _moments((constraints[:, -len(draws.sizes) :] / draws.sizes).max(axis=1), count)
+    return np.asarray(log_ndtr(-mean / deviation))
+
+
 class CompositeAcquisition:
     """From a Gaussian process of the outputs, through the formulas (Astudillo and Frazier, 2019).
 
@@ -121,13 +146,13 @@ class CompositeAcquisition:
     def __init__(self, shared: Shared) -> None:
         self._shared, self._process = shared, GaussianProcess(shared)
 
-    def factors(self, done: Rows, others: Rows, rng: np.random.Generator) -> list[Acquisition]:
+    def fit(self, done: Rows, others: Rows, rng: np.random.Generator) -> Draws | None:
         shared, archive = self._shared, self._shared.archive
         table = shared.responses.rows(done)
         whole = ~np.isnan(table).any(axis=1)
         done, table = done[whole], table[whole]
         if len(done) < 3 or not table.size:
-            return []
+            return None
         points = archive.points[np.concatenate([done, others])]
         # Outputs that run to extremes far from the optimum would otherwise rule the fit.
         level = np.median(table, axis=0)
@@ -142,29 +167,35 @@ class CompositeAcquisition:
         posterior.take(y)
         draws = rng.standard_normal((SAMPLES // 2, len(y))) @ posterior.white / math.sqrt(len(y))
         draws = np.vstack([0 * draws[0], draws, -draws])
-        best, feasible = archive.scores[archive.best], not archive.violation[archive.best]
-        typical = _typical(np.nan_to_num(archive.results[done, 0] - best)) if feasible else 1.0
-        sizes = (
-            np.median(np.abs(shared.responses.terms(points[: len(y)], table).constraints), axis=0) + 1e-300
-        )
-        screened = shared.responses.screened
+        constraints = shared.responses.terms(points[: len(y)], table).constraints[
+            :, shared.responses.screened :
+        ]
 
-        def acquisition(points: FloatArray) -> FloatArray:
+        def at(points: FloatArray) -> tuple[FloatArray, FloatArray]:
             weights, deviations = posterior.predict(points)
             y = middle + weights @ posterior.white + deviations[:, None] * draws[:, None]
             rows = level + scale * np.sinh(np.clip(y, -30, 30))
-            terms = shared.responses.terms(np.tile(points, (len(draws), 1)), rows.reshape(-1, len(level)))
-            total = np.zeros(len(points))
+            return np.tile(points, (len(draws), 1)), rows.reshape(-1, len(level))
+
+        sizes = np.median(np.abs(constraints), axis=0) + 1e-300
+        return Draws(at, max(BLOCK_NUMBERS // draws.size, 1), done, sizes)
+
+    def factors(self, done: Rows, others: Rows, rng: np.random.Generator) -> list[Acquisition]:
+        shared, archive = self._shared, self._shared.archive
+        if (draws := self.fit(done, others, rng)) is None:
+            return []
+        best, feasible = archive.scores[archive.best], not archive.violation[archive.best]
+        typical = _typical(np.nan_to_num(archive.results[draws.done, 0] - best)) if feasible else 1.0
+
+        def acquisition(points: FloatArray) -> FloatArray:
+            terms = shared.responses.terms(*draws.at(points))
+            total = log_feasibility(terms.constraints, draws, len(points))
             if feasible:
                 mean, deviation = _moments((terms.values - best) / typical, len(points))
                 total += log_improvement(-shared.constants.least_improvement - mean, deviation)
-            if terms.constraints.shape[1] > screened:
-                mean, deviation = _moments((terms.constraints / sizes)[:, screened:].max(axis=1), len(points))
-                total += log_ndtr(-mean / deviation)
             return total
 
-        # In blocks, since each candidate takes a row of outputs for each draw.
-        size = max(BLOCK_NUMBERS // draws.size, 1)
+        size = draws.block
         return [
             lambda points: np.concatenate(
                 [acquisition(points[first : first + size]) for first in range(0, len(points), size)]

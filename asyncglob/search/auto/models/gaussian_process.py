@@ -57,6 +57,11 @@ class Posterior:
         variances = np.maximum(own - squares(weights.T) - self._nugget, 0.01 * self._nugget)
         return weights[: self.count].T, np.sqrt(variances)
 
+    def left_out(self, y: FloatArray) -> FloatArray:
+        """By how much each row of y exceeds its prediction from the other rows."""
+        precision = inverse(self._root[: len(y), : len(y)])
+        return np.asarray(precision @ y / precision.diagonal()[:, None])
+
     def gradient(self) -> FloatArray:
         """Of the log-likelihood, averaged over the outputs: tr((a a' - K^-1) dK) / 2, with a = K^-1 y."""
         n = self.count
@@ -81,10 +86,11 @@ class Posterior:
 class GaussianProcess:
     """At each fit, its hyperparameters climb their log posterior by Rprop (Blum and Riedmiller, 2013)."""
 
-    def __init__(self, shared: Shared) -> None:
+    def __init__(self, shared: Shared, largest_nugget: float = math.inf) -> None:
         self._shared = shared
         priors = np.repeat(PRIORS, [1, 1, 1, shared.archive.dimension], axis=0)
         self._mean, self._deviation, self._low, self._high = priors.T
+        self._high[NUGGET] = min(self._high[NUGGET], largest_nugget)
         self.logs = self._mean.copy()
         self._steps, self._signs = 0.25 * self._deviation, np.zeros(len(self.logs))
         self._fitted = False
