@@ -108,11 +108,11 @@ class Dispatcher:
         self._live.notify()
 
     def _file(self, report: Report) -> None:
-        trial, answer, assessment, trouble = report
+        trial, answer, assessment, fatal = report
         live = self._live
         live.running -= 1
-        if trouble is not None:
-            live.fail(trouble)
+        if fatal is not None:
+            live.fail(fatal)
         if assessment is not None:
             self._state.finish(trial, answer, assessment)
             self._rules.note(trial)

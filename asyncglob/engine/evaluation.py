@@ -39,7 +39,7 @@ class Report(NamedTuple):
     answer: Answer | None = None
     assessment: Assessment | None = None
     """None if the trial did not finish, and so stays in flight."""
-    trouble: BaseException | None = None
+    fatal: BaseException | None = None
     """An exception that must end the run."""
 
 
@@ -77,7 +77,7 @@ class Evaluator:
             self._explain(bug, trial)
             raise
         trial.finished = time.time()
-        trouble: BaseException | None = None
+        fatal: BaseException | None = None
         if answer is None:
             assessment = Assessment(None, (), error)
         else:
@@ -85,12 +85,12 @@ class Evaluator:
                 assessment = await self.user_code.run_constraints(
                     partial(self.problem.assess, trial._key, answer)
                 )
-            except RAISED as bug:  # in a constraint function: the outputs are paid for, so they are kept
+            except RAISED as bug:  # in a constraint function: the trial's outputs are still recorded
                 name_trial(bug, trial)
-                assessment, trouble = Assessment(None, (), f"a constraint raised {bug!r}"), bug
+                assessment, fatal = Assessment(None, (), f"a constraint raised {bug!r}"), bug
         holds_copy = self.adapter.outlives_solver or type(self.adapter).release is not Adapter.release
         if self.journal is None and not holds_copy:
-            return Report(trial, answer, assessment, trouble)
+            return Report(trial, answer, assessment, fatal)
         with anyio.CancelScope(shield=True):
             try:
                 if self.journal is not None:
@@ -99,8 +99,8 @@ class Evaluator:
                 if job is not None:
                     await self._release(job)
             except OSError as failure:
-                trouble = failure
-        return Report(trial, answer, assessment, trouble)
+                fatal = failure
+        return Report(trial, answer, assessment, fatal)
 
     def _explain(self, error: Exception, trial: Trial) -> None:
         name_trial(error, trial)
@@ -134,7 +134,7 @@ class Evaluator:
                 return job, read_answer(answer), None
             except SimulatorError as failure:
                 error = str(failure)[:MAX_ERROR] or "the simulator failed"
-                await self._blame_disk()
+                await self._check_disk()
                 if job is None or retry == self.settings.retries:
                     trial.log = str(getattr(failure, "log", ""))[-MAX_LOG:]
                     return job, None, error
@@ -157,8 +157,8 @@ class Evaluator:
             return await self.adapter.evaluate(job)
         raise SimulatorError(timed_out(job.timeout))
 
-    async def _blame_disk(self) -> None:
-        """On a full disk every simulator fails, which says nothing about its point."""
+    async def _check_disk(self) -> None:
+        """Raise `DiskFull` if the disk is full: any simulator fails then, whatever its point."""
         if self.journal is not None:
             with anyio.CancelScope(shield=True):
                 usage = await anyio.to_thread.run_sync(shutil.disk_usage, self.journal.folder)

@@ -90,8 +90,8 @@ class Lifecycle:
         live, stop = self._live, Stop("interrupted")
         try:
             with anyio.CancelScope() as scope, watch_compiler(self._note_compiling):
-                live.on_stop = lambda _: scope.cancel()  # until there are trials to look after
-                with anyio.CancelScope(shield=True):  # a lock that is taken must be seen to be released
+                live.on_stop = lambda _: scope.cancel()  # the dispatcher replaces this
+                with anyio.CancelScope(shield=True):  # or a cancellation could leave the folder locked
                     preparation = await self._user_code.run_search(self._open)
                     live.ledger = preparation.outstanding.ledger
                     live.can_leave = live.ledger.folder is not None
@@ -99,14 +99,14 @@ class Lifecycle:
                 live.enter("starting")
                 async with self._session(preparation):
                     try:
-                        # Building touches nothing of the run's, and may compile for too long to wait on.
+                        # This may compile for long. It changes no file, so a stop can abandon it.
                         state = await self._user_code.run_search(preparation.build_search, abandon=True)
                         await preparation.outstanding.drop_stale(preparation.in_flight)
                         await anyio.to_thread.run_sync(self._begin, state, preparation)
                         await anyio.lowlevel.checkpoint_if_cancelled()
                         live.enter("running")
                         stop = await self._dispatch(state, preparation)
-                    except RAISED as error:  # kept from the session, whose task group would wrap it
+                    except RAISED as error:  # caught here, or the session's task group would wrap it
                         live.fail(error)
                     finally:
                         if live.cancels_inherited_jobs:
@@ -149,7 +149,7 @@ class Lifecycle:
             self._events.folder = journal.folder
             if not isinstance(self._adapter, Function):
                 self._folders = Folders(journal.folder, self._settings.keep, state.front)
-                # Folders that an earlier call was told to keep are the user's now.
+                # Folders that an earlier call kept under keep="all" are never removed.
                 if all(call["keep"] != "all" for call in journal.history.calls):
                     self._folders.inherit(state.trials)
         self._events.emit(
@@ -197,7 +197,7 @@ class Lifecycle:
         elif self._live.best is not None and not self._problem.record.noisy and self._is_seeded():
             stop = stop._replace(detail=f"{stop.detail} {SEEDED} {ADVICE}".lstrip(" "))
         if journal is not None:
-            # If this fails, the trials are still safe, and that is what counts.
+            # Every finished trial is on the disk already, so a failure here loses none.
             with contextlib.closing(journal), contextlib.suppress(OSError, SetupError):
                 if journal.begun:
                     journal.write(entries.stop(stop))

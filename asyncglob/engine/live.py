@@ -30,12 +30,12 @@ class LiveRun:
         self.phase: Phase = "opening"
         """`lifecycle.py` says what happens in each."""
         self.began: float | None = None
-        """When the running phase did, on the monotonic clock."""
+        """When the running phase began, on the monotonic clock."""
         self.compiling = self.compiled = False
-        """A kernel is being compiled; one has been, in this run."""
+        """Whether a kernel is being compiled now, and whether any has been in this run."""
         self.earlier: list[Trial] = []
         self.finished: list[Trial] = []
-        """By this call, in the order of finishing."""
+        """The trials that this call has finished, in the order of finishing."""
         self.best: Trial | None = None
         self.front: list[Trial] = []
         self.running = 0
@@ -43,7 +43,7 @@ class LiveRun:
         self.ledger = Ledger()
         """The jobs that are out on other machines."""
         self.can_leave = False
-        """They can run on without this call, for a later one to collect."""
+        """Whether those jobs can run on without this call, for a later one to collect."""
         self._ending_trials = False
         self.stopping: Stop | None = None
         self.error: BaseException | None = None
@@ -100,7 +100,7 @@ class LiveRun:
         return self._ending_trials or reason not in ("interrupted", "stopped")
 
     def fail(self, error: BaseException) -> None:
-        """Troubles of the surroundings stop the run in good order; any other is raised."""
+        """A full disk or an outage stops the run with a result. Any other error is kept, to be raised."""
         if isinstance(error, DiskFull):
             sound = "Free some space, then resume: the journal is sound."
             self.stop(Stop("disk_full", sound if self.settings.journal else "Free some space."))

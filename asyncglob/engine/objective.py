@@ -83,7 +83,7 @@ def is_plain_function(objective: Any) -> bool:
 
 
 def writes_files(adapter: Adapter) -> bool:
-    """An `OSError` from it concerns the trial's files, and is not an exception of the user's Python."""
+    """Whether an `OSError` from the adapter concerns the trial's files, and not the user's Python code."""
     package, _, rest = type(adapter).__module__.partition(".")
     return package == "asyncglob_adapters" and not rest.startswith(("pool", "dask"))
 

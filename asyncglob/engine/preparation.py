@@ -54,7 +54,7 @@ class Preparation:
 
     @property
     def spent(self) -> bool:
-        """The budget is used up, so the simulator need not be reached, or even exist."""
+        """Whether the budget is used up, so that the simulator need not be reached, or even exist."""
         budget = self._settings.max_trials
         ran = [each for each in self._stored if each.number > 0]
         return budget is not None and len(ran) >= budget > 0 and not any(each.in_flight for each in ran)
@@ -71,7 +71,7 @@ class Preparation:
     def build_search(self) -> SearchState:
         adapter, settings = self._adapter, self._settings
         rounds = not self.spent and type(adapter).as_sent is not Adapter.as_sent
-        if rounds:  # it costs a little on every trial, so first see whether any format narrows a value
+        if rounds:  # rounding costs time on every trial, so first see whether any format changes a value
             space = self._problem.space
             probes = (
                 space.decode(space.centre * share) for share in (0.1234567891234567, 1.6180339887498949, 2.0)
@@ -109,10 +109,10 @@ class Preparation:
             events.emit(
                 "warning",
                 f"Earlier trials that do not fit the present problem: {len(aside)}. They stay on record, "
-                f"but cannot be the result. The first: {self._misfit(aside[0])}",
+                f"but cannot be the result. The first: {self._why_aside(aside[0])}",
             )
 
-    def _misfit(self, trial: Trial) -> str:
+    def _why_aside(self, trial: Trial) -> str:
         try:
             self._problem.space.key(trial.params)
         except SetupError as error:

@@ -56,7 +56,7 @@ def checked(option: Option, value: Any, name: str) -> Any:
             if not isinstance(value, str | os.PathLike):
                 raise SetupError(f"{name} must be a folder's path, not {value!r}")
             return Path(value).absolute()
-        case Kind.NUMBER if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        case Kind.NUMBER if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
             return tuple(checked(option, each, name) for each in np.ravel(np.array(value, dtype=object)))
         case Kind.NUMBER if not is_number(value) or math.isnan(value):
             raise SetupError(f"{name} must be a number, not {value!r}")

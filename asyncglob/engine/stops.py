@@ -61,7 +61,7 @@ class StopRules:
 
     @property
     def hold(self) -> bool:
-        """Start nothing until a running trial shows that the simulator can work."""
+        """Whether to start nothing until a running trial shows that the simulator can work."""
         return self._streaks.nothing_works
 
     def check(self) -> Stop | None:

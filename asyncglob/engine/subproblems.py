@@ -15,7 +15,7 @@ from asyncglob.search.state import Pending
 class _Subproblem:
     name: str
     waiting: list[Pending]
-    """Handed over before the task had begun."""
+    """The trials that were handed over before the task had begun."""
     open_trials: int = 1
     group: TaskGroup | None = None
 
@@ -70,9 +70,9 @@ class Subproblems:
         except anyio.get_cancelled_exc_class() as cancellation:
             if anyio.current_effective_deadline() == -math.inf:
                 raise
-            report = Report(pending.trial, trouble=cancellation)  # the user's own, from a task they awaited
+            report = Report(pending.trial, fatal=cancellation)  # the user's own, from a task they awaited
         except BaseException as error:  # carried, not raised, so that no ExceptionGroup wraps it
-            report = Report(pending.trial, trouble=error)
+            report = Report(pending.trial, fatal=error)
         finally:
             subproblem.open_trials -= 1
             if not subproblem.open_trials:

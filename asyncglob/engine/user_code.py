@@ -48,7 +48,7 @@ class CallersThread(UserCode):
     def __init__(self, constraints: Any) -> None:
         listed = constraints if isinstance(constraints, list | tuple) else [constraints]
         self._constraints = not all(isinstance(each, str | None) for each in listed)
-        """Some are not text, so the search itself may call the user's code."""
+        """Whether some constraint is a function, which the search itself may call."""
         self._calls: deque[tuple[Callable[[], Any], Future[_Outcome]]] = deque()
         self._wake = threading.Event()
         self._gone = False

@@ -20,8 +20,6 @@ from asyncglob.problem.space import Space
 from asyncglob.problem.variables import SpaceLike
 from asyncglob_base.errors import SetupError, suggest
 
-Brief = ProblemRecord
-
 MAX_GOALS = 5
 
 
@@ -63,7 +61,7 @@ class Problem:
         self.screened = [each for each in self.constraints if each.screened]
         self.screened_count = sum(each.size for each in self.screened)
         self.constraint_count = sum(each.size for each in self.constraints)
-        self.record = self.brief = dataclasses.replace(
+        self.record = dataclasses.replace(
             record, constraints=tuple((each.label, each.size) for each in self.constraints)
         )
         self._bare = record.goal is None and not self.constraints

@@ -58,7 +58,7 @@ class Result:
     def __init__(
         self, record: ProblemRecord, trials: Iterable[Trial], stop_reason: str, detail: str = ""
     ) -> None:
-        self._record = self._brief = record
+        self._record = record
         self._detail = detail
         self._capacity: list[tuple[float, int]] = []
         """When the number of workers changed, and to what. It is 0 between two calls."""

@@ -1,7 +1,6 @@
 """What every method must do."""
 
 import math
-import random
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from asyncglob import Choice, Integer, Real, Search, SetupError, methods
 from asyncglob.problem.variables import Permutation
 from asyncglob.search.catalogue import METHODS, describe, options_class, resolve
+from tests.search.driving import drive
 from tests.search.resume import remember, resumed
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -20,20 +20,6 @@ LOW, HIGH = np.array(BOX).T
 def tilted(x):
     unit = (x - LOW) / (HIGH - LOW) - [0.3, 0.6, 1.2]  # least beyond a bound, to tempt a method across it
     return float(unit @ unit + unit[0] * unit[1])
-
-
-def drive(search, function, workers=1, stop_after=math.inf):
-    """Keep `workers` trials pending and finish them in a shuffled order."""
-    shuffle, pending, told = random.Random(1), [], []
-    while len(told) < stop_after:
-        while len(pending) < workers and (trial := search.ask()):
-            pending.append(trial)
-        if not pending:
-            assert search.done
-            break
-        told.append(trial := pending.pop(shuffle.randrange(len(pending))))
-        search.tell(trial, function(trial))
-    return told
 
 
 def spent(search, told, budget):

@@ -19,7 +19,7 @@ class Events:
         self.folder: Path | None = None
         self._host = get_logger()
         self.verbose = structlog.is_configured() or logging.getLogger("asyncglob").isEnabledFor(logging.DEBUG)
-        """Someone may want an event for every trial. Building one costs as much as a light trial does."""
+        """Whether anyone listens to debug events. Building one costs as much as a quick trial does."""
 
     def emit(self, level: Literal["debug", "info", "warning"], event: str, **fields: Any) -> None:
         getattr(self._host, level)(event, **fields)

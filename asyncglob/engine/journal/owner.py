@@ -33,9 +33,9 @@ class Owner:
 
 
 def find_owner(folder: Path) -> Owner | None:
-    """Who is running this folder. It leaves the lock alone, so looking never turns a starting run away.
+    """Who is running this folder. It leaves the lock alone, so that it never blocks a run that is starting.
 
-    A process on another host cannot be checked, and is taken at its word.
+    A process on another host cannot be checked, and is assumed to be alive.
     """
     try:
         owner = Owner(**json.loads((folder / NOTE).read_bytes()))

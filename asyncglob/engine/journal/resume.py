@@ -45,9 +45,10 @@ def trials_to_restore(
             )
         if whole := [each for each in answered if each.number not in lost]:
             _require_outputs(history, whole[-100:], problem)
-    # Where nothing ever worked, the set-up was at fault, not the points.
+    # If no trial ever succeeded, the set-up was at fault, so the failed trials run again.
     mended = not worked and bool(changes or (history.stop and history.stop["reason"] == "all_failed"))
-    # A changed constant has been accepted, now or before. One that was a variable still tells trials apart.
+    # Stored trials take the present constants, since any change has been accepted. A constant that used to
+    # be a variable keeps its stored value, which sets the trials at other values aside.
     varied = {name for call in history.calls for name in call["space"]["variables"]}
     constants = {name: value for name, value in problem.space.constants.items() if name not in varied}
     for place, each in enumerate(stored):

@@ -41,7 +41,7 @@ class History:
     verdicts: dict[int, Verdict] = field(default_factory=dict)
     capacity: list[tuple[float, int]] = field(default_factory=list)
     stop: Record | None = None
-    """How the last call ended, if it lived to say so."""
+    """How the last call ended; None if it is running, or was killed."""
     damaged: list[int] = field(default_factory=list)
     parts: dict[str, Any] = field(default_factory=dict)
     """The calls' large values, by digest."""
@@ -50,7 +50,7 @@ class History:
     lost_curves: list[int] = field(default_factory=list)
     """The trials whose long curves are damaged or missing."""
     curves_missing: bool = False
-    """Their whole file is."""
+    """Whether the whole file of curves is missing."""
     length: int = 0
     latest: float = 0.0
 

@@ -72,7 +72,7 @@ class Journal:
         self._curves: CurveWriter | None = None
         self._writing = threading.Lock()
         self._writing_curves = threading.Lock()
-        """Apart from the other, for which the event loop may wait."""
+        """A separate lock, so that a long write of curves never blocks the event loop's own writes."""
         self._threads: anyio.CapacityLimiter | None = None
 
     @property

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyncglob.kernels.arrays import IntArray
 from asyncglob.kernels.diagonal.partition import allocate
 from asyncglob.kernels.homogeneous.auxiliary import descend, scan
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.homogeneous.parameters import Parameters
 from asyncglob.search.homogeneous.surrogate import RESOLUTION, Surrogate
+from asyncglob.search.sorting import least
 
 FEW_VARIABLES = 6
 RELIABILITY_STEP = 0.05
@@ -117,7 +117,7 @@ class Auxiliary:
         rows = first + np.flatnonzero(self._tried[first:] != neighbours[first:])
         others, lengths = neighbours[rows], surrogate.spacings[rows]
         bounds = heights[rows] + heights[others] - weight * lengths
-        for place in _smallest(bounds, STARTS):
+        for place in least(bounds, STARTS):
             row, other, length = rows[place], others[place], float(lengths[place])
             if not np.isnan(bounds[place]):
                 shift = (heights[row] - heights[other]) / (2 * weight * length) if weight else 0.0
@@ -127,7 +127,7 @@ class Auxiliary:
 
     def _best_saved(self, weight: float) -> Iterator[tuple[FloatArray, float]]:
         m, s = self._surrogate.estimate(self._saved).T
-        for row in _smallest(m - weight * s, STARTS):
+        for row in least(m - weight * s, STARTS):
             yield self._saved[row], max(float(s[row]) / 2, RESOLUTION)
 
     def _global_starts(self, weight: float, rng: np.random.Generator) -> FloatArray:
@@ -141,10 +141,4 @@ class Auxiliary:
             surrogate.patches, self._box, weight, lipschitz, self._partition, SPLITS, points, estimates
         )
         m, s = estimates[:count].T
-        return points[_smallest(m - weight * s, SAVED)]
-
-
-def _smallest(scores: FloatArray, count: int) -> IntArray:
-    """The places of the lowest scores, in order; NaN last."""
-    places = np.argpartition(scores, count)[:count] if len(scores) > count else np.arange(len(scores))
-    return places[np.argsort(scores[places], kind="stable")]
+        return points[least(m - weight * s, SAVED)]

@@ -1,25 +1,20 @@
 """Running the default method with no engine."""
 
 import math
-import random
+from operator import attrgetter
 
 import numpy as np
 
 from asyncglob import Search
 from asyncglob.search.auto import constants
+from tests.search.driving import drive
 
 
 def run(function, space, trials, workers=1, search=None, until=-math.inf, **arguments):
     """Results come back in a shuffled order. Stops early at a feasible value below `until`."""
     search = search or Search(space, "auto", trials, **arguments)
-    shuffle, pending = random.Random(0), []
-    for _ in range(trials):
-        while len(pending) < workers and (trial := search.ask()):
-            pending.append(trial)
-        if not pending or (search.best and search.best.feasible and search.best.value < until):
-            break
-        trial = pending.pop(shuffle.randrange(len(pending)))
-        search.tell(trial, function(trial.params if isinstance(space, dict) else trial.x))
+    point = attrgetter("params" if isinstance(space, dict) else "x")
+    drive(search, lambda trial: function(point(trial)), workers, trials, until, seed=0)
     return search
 
 
