@@ -28,7 +28,8 @@ def run_method(method: MethodLike, case: Case, cap: int | None, workers: int = 1
     clock = _drive(make_search(method, case, cap, case.seed), tally, workers, times)
     while not tally.over and not case.statement.noisy:  # the method converged elsewhere
         before = tally.trials
-        restart = make_search(method, case, tally.left, int(rng.integers(2**31)), random_point(case, rng))
+        seed = int(rng.integers(2**31))
+        restart = make_search(method, case, tally.left, seed, case.statement.start(random_point(case, rng)))
         clock += _drive(restart, tally, workers, times)
         if tally.trials == before:
             break

@@ -37,6 +37,10 @@ class Statement:
         ]
         return {"space": space, "goal": "f" if limits else None, "constraints": limits}
 
+    def start(self, x: list[float]) -> Any:
+        """A point within the case's bounds, as `x0`."""
+        return x
+
     def outputs(self, case: "Case", answer: Any) -> Any:
         """What our methods are told of the function's answer."""
         return dict(zip(_names(case), answer, strict=True)) if case.constraints else answer

@@ -13,6 +13,7 @@ from asyncglob.bench.problems import (
     chebyshev,
     coco,
     constrained,
+    discrete,
     dixon_szego,
     g_problems,
     gkls,
@@ -45,6 +46,7 @@ LOADERS: dict[str, Callable[[str, int], Suite]] = {
     **dict.fromkeys(noisy.SETS, noisy.make_suite),
     "yagi": lambda name, seed: Suite(name, yagi.make_cases(seed), 300, MEDIAN_TRIALS),
     **{name: partial(_by_geometric_mean, partial(g_problems.make_cases, name)) for name in g_problems.SETS},
+    **dict.fromkeys(discrete.SETS, discrete.load),
 }
 """From a name and a seed to the suite. A new suite is a module in `problems` and a line here."""
 
@@ -55,6 +57,7 @@ GROUPS = {
     ],
     "constrained": list(constrained.DESIGNS),
     "g": list(g_problems.SETS),
+    "discrete": list(discrete.SETS),
     "calibration": ["nist", "ode-fits"],
     "worst-cases": ["lowpass", "masks", "chebyshev"],
     "morse": [f"morse-{atoms}" for atoms in morse.LOWEST if atoms >= 5],

@@ -77,9 +77,10 @@ def command(
               g, or g-inequalities, g-equalities
               calibration, or nist, ode-fits; nist-sum
               worst-cases, or lowpass, masks, chebyshev; yagi
+              discrete, or two-loops, hanoi, truss, choose-k, assignment, tour
               morse, morse-plain, dixon-szego-failing, bbob-mixint-5
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
-              ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads
+              ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads, pymoo-ga
     Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, auto-outputs,
               startup, compiling
               busy, resume, size, http, interval

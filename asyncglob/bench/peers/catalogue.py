@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from asyncglob.bench.case import Case
-from asyncglob.bench.peers import solvers
+from asyncglob.bench.peers import genetic, solvers
 from asyncglob.bench.peers.oracle import Oracle, Over
 from asyncglob.bench.runner import random_point
 from asyncglob.bench.statement import SQUARES, Curve
@@ -90,6 +90,7 @@ PEERS = {
         abilities=["constraints", "integers"], also="torch", slow=True,
     ),
     "pybads": Peer("pybads", "pybads", solvers.pybads, slow=True),
+    "pymoo-ga": Peer("pymoo", "pymoo", genetic.solve, abilities=["constraints", "integers"], slow=True),
     "nomad": Peer("PyNomad", "PyNomadBBO", solvers.nomad, abilities=["constraints", "integers"]),
 }  # fmt: skip
 

@@ -15,6 +15,7 @@ Rows = NDArray[np.intp]
 PENDING, DONE, FAILED, VOID = range(4)
 # The subproblems' numbers. Start points and known results are GIVEN.
 GIVEN, SCHEME, SPACE_FILLING, IMPROVEMENT, COMPOSITE_IMPROVEMENT, MULTISTART = range(-1, 5)
+DISCRETE = 5
 FRONT = 7
 NOISY_IMPROVEMENT, REFINEMENT = 8, 9
 FIRST_REGION = 10

@@ -188,6 +188,31 @@ class Constants:
     tilt: float = 0.01
     """The weight of the goals' sum in a gap's minimax problem."""
 
+    # Discrete steps
+    discrete_odds: float = 16.0
+    """Their weight over that of the rest, where every variable is a bit, a label, a place or has a price."""
+    discrete_trials: int = 100
+    """The nearest so many enter a fit."""
+    discrete_trials_flat: int = 200
+    """The same for bits, labels and orders, whose many interactions only far trials can show."""
+    least_moves: float = 6.0
+    """An integer program's radius falls no lower, since a gain at a limit needs several moves at once."""
+    draw: float = 0.3
+    """The share of the models' error that is drawn, to explore or to differ from a pending step."""
+    least_chance: float = 0.08
+    """A descent by prices has ended when its best step is less likely than this to be feasible."""
+    least_gain: float = 0.05
+    """Or when it expects less than this share of its gap to the incumbent, or of a noised descent's gain."""
+    patience: int = 10
+    noised_patience: int = 4
+    """Or after so many misses in a row."""
+    noised_trials: float = 0.7
+    """The most in a noised descent, for each variable. It only has to reach another basin."""
+    price_noise: float = 1.5
+    """The deviation of the log of a price's factor. With less, most descents return to where they began."""
+    acceptance: float = 0.007
+    """The next descent starts from the last one's end, if it costs at most this share more than the best."""
+
     # Noise
     noise_refit: int = 50
     """The models are fitted again when the results have grown by one part in so many."""
@@ -225,6 +250,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "learnt roughness": {"roughness_spread": 0.0},
     "maximum of quadratics": {"kinks_after": 1e300},
     "constraint margins": {"margins": False},
+    "discrete steps": {"discrete_odds": 0.0},
+    "noised prices": {"price_noise": 0.0},
     "spare workers": {"spare_most": 0.0},
 }
 """For each rule, the constants that switch it off. The benchmarks measure what each is worth."""

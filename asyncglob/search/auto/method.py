@@ -8,6 +8,8 @@ import threadpoolctl
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import FIRST_REGION, GIVEN
 from asyncglob.search.auto.constants import Constants
+from asyncglob.search.auto.discrete import program
+from asyncglob.search.auto.discrete.search import DiscreteSearch
 from asyncglob.search.auto.front.tradeoff import TradeOff
 from asyncglob.search.auto.improvement import ExpectedImprovement
 from asyncglob.search.auto.models.rescaling import Rescaling
@@ -45,6 +47,7 @@ class AutoSearch(Method):
         filling = SpaceFilling(shared)
         self._global = [filling, *(ExpectedImprovement(shared, filling, each) for each in (False, True))]
         self._pool = Pool(*self._global, AdaptiveScheme(shared))
+        self._discrete = DiscreteSearch.wanted(shared, self._pool)
         self._lasting = {each.number: each for each in self._pool.members}
         self._multistart = Multistart(shared, self._pool)
         self._pool.members.append(self._multistart)
@@ -55,11 +58,14 @@ class AutoSearch(Method):
     def warm_up(self) -> None:
         from asyncglob.kernels.auto import barrier
 
+        if self._discrete:
+            program.load()
         Adaptive()._build(self._shared.setting)
-        barrier.load()
+        if not (self._discrete and self._discrete.alone):
+            barrier.load()
 
     def propose(self) -> Proposal | None:
-        shared = self._shared
+        shared, discrete = self._shared, self._discrete
         self._asked += 1
         rng = shared.setting.rng(shared.trials, self._asked)
         # The matrices are small, and further threads would only take cores from the simulators.
@@ -67,12 +73,16 @@ class AutoSearch(Method):
             if not shared.opening:
                 self._rescaling.review(rng)
                 shared.landscape.update(shared.scales.edition)
-            if not (self._trade_off and self._trade_off.update()):
+            if not ((self._trade_off and self._trade_off.update()) or (discrete and discrete.alone)):
                 self._multistart.update(sum(each.weight() for each in self._global))
+            if discrete:
+                discrete.update()
             chosen = self._pool.choose(rng)
         if chosen is None:
             return None
         subproblem, (point, note, stored) = chosen
+        if discrete:
+            point = discrete.hopeful(point, subproblem.number, rng)
         ticket = _Ticket(self._enter(point, subproblem.number), subproblem, note)
         return Proposal(shared.scales.to_cube(point), subproblem.number, ticket, [subproblem.number, stored])
 

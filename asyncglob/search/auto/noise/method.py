@@ -35,7 +35,7 @@ class NoisyAutoSearch(AutoSearch, NoisyMethod):
     def __init__(self, setting: Setting, constants: Constants) -> None:
         super().__init__(setting, dataclasses.replace(constants, restart_weight=0.0))
         shared, forms = self._shared, setting.composition.forms
-        self._estimates, self._trade_off = Estimates(shared), None
+        self._estimates, self._trade_off, self._discrete = Estimates(shared), None, None
         self._independent = setting.constraint_count > setting.screened_count
         self._local: LocalSubproblem
         squared = len(forms) == 1 and forms[0].kind == "squares" and forms[0].needs_outputs

@@ -1,0 +1,1 @@
+"""The subproblem for catalogues, labels, counts and orders."""
