@@ -18,7 +18,6 @@ from asyncglob.bench.costs.ratio import times
         (engine.command, {"trials": 3}),
         (engine.resume, {"trials": 200}),
         (resuming.auto_resume, {"every": 10, "problems": 1}),
-        (size.size, {"trials": 20, "numbers": 600}),
         (engine.startup, {"rounds": 1}),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
@@ -35,6 +34,13 @@ def test_compiling_is_timed_in_a_cache_of_its_own():
     compiling, first_trial = engine.compiling("diagonal", 10)
     assert float(compiling.figure.split()[0]) > 0
     assert float(first_trial.ratio) > 0
+
+
+def test_each_stage_of_a_run_with_long_curves_gets_a_time_and_a_memory(monkeypatch):
+    stages = list(size._stages(5, 600, "adaptive"))  # once for both sizes, since each stage is a process
+    monkeypatch.setattr(size, "_stages", lambda *_: stages)
+    assert [float(row.ratio) for row in size.size()] == [1.0] * 8
+    assert all(seconds > 0 and memory > 10e6 for _, (seconds, memory) in stages)
 
 
 def test_a_ratio_is_our_time_over_the_yardsticks():
