@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.method import Outcome, Setting
+from asyncglob.search.sorting import least as least
 
 Rows = NDArray[np.intp]
 PENDING, DONE, FAILED, VOID = range(4)
@@ -111,14 +112,6 @@ class Archive:
             gap = LABEL_GAP * (1.0 if scales is None else scales[axis])
             squares += gap**2 * (first[:, axis, None] != second[:, axis])
         return np.asarray(squares)
-
-
-def least(values: FloatArray, count: int) -> Rows:
-    """The positions of the least so many values, in rising order."""
-    if len(values) <= 2 * count:
-        return values.argsort(kind="stable")[:count]
-    chosen = np.argpartition(values, count)[:count]
-    return chosen[values[chosen].argsort(kind="stable")]
 
 
 def complete_blocks(table: FloatArray) -> Iterator[tuple[Rows, Rows]]:
