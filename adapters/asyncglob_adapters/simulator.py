@@ -10,6 +10,8 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.provenance import Provenance
+from asyncglob_base.errors import SimulatorError
+from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.values import Value
 
 Outputs = Mapping[str, Any]
@@ -62,6 +64,10 @@ class Job:
         """The number and the attempt in a job's id."""
         found = re.fullmatch(r"\w*-(\d+)-(\d+)-\w+", job_id)
         return (int(found[1]), int(found[2])) if found else None
+
+
+def timed_out(seconds: float) -> SimulatorError:
+    return SimulatorError(f"timed out after {describe_seconds(seconds)}")
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ from asyncglob.engine.journal.stored import read_run
 from asyncglob_adapters.ledger import JOBS, Ledger
 from asyncglob_adapters.simulator import Adapter, Job
 from asyncglob_base.errors import SetupError
+from asyncglob_base.formats.drafts import discard_drafts
 from asyncglob_base.processes.threads import in_thread
 
 OUTLIVING = "a simulator whose jobs outlive the solver (SLURM, HTTP or a file queue)"
@@ -22,6 +23,8 @@ class Outstanding:
 
     def __init__(self, adapter: Adapter, run_folder: Path | None) -> None:
         self.ledger = Ledger(run_folder / JOBS if run_folder and adapter.outlives_solver else None)
+        if self.ledger.folder:
+            discard_drafts(self.ledger.folder)
         self._adapter = adapter
         self._inherited = set(self.ledger.notes)
 

@@ -20,3 +20,10 @@ def write_whole(path: Path, content: bytes, *, durable: bool = False) -> None:
         with suppress(OSError):
             draft.unlink()
         raise
+
+
+def discard_drafts(folder: Path) -> None:
+    """Remove the drafts of a writer that was killed. No other may be at work in the folder."""
+    for draft in folder.glob(".*.tmp"):
+        with suppress(OSError):
+            draft.unlink()

@@ -51,6 +51,7 @@ def test_the_same_command_collects_the_jobs_that_ended_and_waits_for_the_rest(ri
         solver.send_signal(signal.Signals[name])
         solver.wait(model.PATIENCE)
     assert living(rig) == 3
+    (study.parent / "study.run/jobs/.0123456789abcdef.tmp").touch()  # as a kill during a write leaves
     rig.let_through(2)
     wait_for(lambda: living(rig) == 1)
     with running(*words) as resumed:

@@ -85,6 +85,7 @@ def test_through_slurm(folder, expected, slurm):
 
 def test_through_dask_on_slurm(folder, expected, slurm):
     pytest.importorskip("distributed", reason="the dask extra is not installed")
-    on_loopback = 'jobs = 1, interface = "lo", nanny = false, worker_extra_args = ["--no-dashboard"]'
+    quiet = ["--no-dashboard", "--dashboard-address 127.0.0.1:0"]
+    on_loopback = f'jobs = 1, interface = "lo", nanny = false, worker_extra_args = {quiet}'
     assert search(edited(folder / "dask_slurm.toml", "jobs = 2", on_loopback)) == expected
     slurm.wait_until_empty()

@@ -13,7 +13,7 @@ from asyncglob_adapters.command import Command
 from asyncglob_adapters.command.portable import pack
 from asyncglob_adapters.dask.batch import Batch
 from asyncglob_adapters.dask.side_loop import side_loop
-from asyncglob_adapters.outage import Patience
+from asyncglob_adapters.outage import OutageLimits
 from asyncglob_adapters.provenance import Provenance, of_function
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError
@@ -61,7 +61,7 @@ class Dask(Adapter):
             )
         self.objective = objective
         self.timeout = None if timeout is None else to_seconds(timeout, "timeout")
-        self._patience = Patience.read(max_outage, 86400.0) if batch else Patience.read(max_outage)
+        self._limits = OutageLimits.read(max_outage, 86400.0) if batch else OutageLimits.read(max_outage)
         self._cluster = Batch(cluster) if batch else cluster
         self._local = objective if isinstance(objective, Command) else Adapter()
         self._runs: dict[str, Callable[[Job], Awaitable[float | Outputs]]] = {}
@@ -85,19 +85,19 @@ class Dask(Adapter):
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:
-        parcel = await in_thread(partial(self._wrap, context.sample))
+        payload = await in_thread(partial(self._wrap, context.sample))
         # Importing Dask takes a second, which the host's loop should not feel.
-        await in_thread(partial(importlib.import_module, "asyncglob_adapters.dask.link"))
-        from asyncglob_adapters.dask.link import Link
+        await in_thread(partial(importlib.import_module, "asyncglob_adapters.dask.connection"))
+        from asyncglob_adapters.dask.connection import Connection
 
         async with side_loop() as side:
 
             def offer(count: int) -> None:
                 side.tell_host(partial(context.offer_workers, count))
 
-            link = Link(self._cluster, context.run_id, parcel, self._patience, offer)
-            async with side.holding(link.connected()):
-                self._runs[context.run_id] = lambda job: side.run(partial(link.evaluate, job))
+            connection = Connection(self._cluster, context.run_id, payload, self._limits, offer)
+            async with side.holding(connection.connected()):
+                self._runs[context.run_id] = lambda job: side.run(partial(connection.evaluate, job))
                 try:
                     yield
                 finally:

@@ -11,7 +11,7 @@ from typing import Any
 
 import anyio
 
-from asyncglob_adapters.dask.fleet import Fleet
+from asyncglob_adapters.dask.job_pool import JobPool
 from asyncglob_adapters.replies import excerpt
 from asyncglob_base.errors import SetupError, suggest
 from asyncglob_base.processes.background import in_background
@@ -59,7 +59,7 @@ class Batch:
         kind = getattr(import_jobqueue(), self._kind)
         self._check(kind)
         cluster: Any = None
-        fleet: Fleet | None = None
+        pool: JobPool | None = None
         try:
             try:
                 # A job whose submission was cut short could not be cancelled.
@@ -67,18 +67,18 @@ class Batch:
                     options = self._scheduler_options(kind)
                     cluster = kind(**{**self._settings, "scheduler_options": options, "asynchronous": True})
                     await cluster
-                    fleet = Fleet(cluster, self._jobs, is_slurm=self._kind == "SLURMCluster")
-                    await fleet.fill()
+                    pool = JobPool(cluster, self._jobs, is_slurm=self._kind == "SLURMCluster")
+                    await pool.fill()
             except (ValueError, TypeError, RuntimeError, OSError) as error:
                 raise SetupError(
                     f"dask: cannot start the {self._kind}: {excerpt(str(error), 1500)}"
                 ) from None
-            assert fleet
-            async with in_background(fleet.keep):
+            assert pool
+            async with in_background(pool.keep):
                 yield cluster
         finally:
             # The jobs first: they cost the user's allocation, and must not wait on a scheduler that hangs.
-            for closing in filter(None, (fleet, cluster)):
+            for closing in filter(None, (pool, cluster)):
                 with anyio.move_on_after(60, shield=True):
                     await closing.close()
 

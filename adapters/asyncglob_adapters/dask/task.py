@@ -43,19 +43,19 @@ class Report:
     lost_workers: list[str]
 
 
-def place(run_id: str, *path: str) -> list[str]:
+def metadata_key(run_id: str, *path: str) -> list[str]:
     """Where a run keeps something in the scheduler's metadata. A resumed run takes the same place over."""
     return ["asyncglob", run_id, *path]
 
 
-_hosts: dict[tuple[str, str], "_Host"] = {}
+_sessions: dict[tuple[str, str], "_WorkerSession"] = {}
 _running: dict[str, tuple[anyio.CancelScope, anyio.Event]] = {}
 
 
 async def run_trial(session: str, key: str, job: Job) -> Report | None:
     """None if the trial was cancelled, or the scheduler has lost what it needs."""
     worker: Any = get_worker()
-    where = place(job.run_id, "starts", job.id)
+    where = metadata_key(job.run_id, "starts", job.id)
     scope, ended = _running[key] = anyio.CancelScope(), anyio.Event()
 
     async def watch() -> None:
@@ -105,29 +105,29 @@ async def end_trial(key: str) -> None:
 
 
 async def end_session(session: str, dask_worker: Any) -> None:
-    if host := _hosts.get((dask_worker.address, session)):
-        host.dismissed.set()
-        await asyncio.wait([host.task])
+    if held := _sessions.get((dask_worker.address, session)):
+        held.dismissed.set()
+        await asyncio.wait([held.task])
 
 
 @asynccontextmanager
 async def _simulator(worker: Any, session: str, run_id: str) -> AsyncIterator[Adapter | None]:
     name = worker.address, session
-    if name not in _hosts:
-        _hosts[name] = _Host(worker, session, run_id)
-    host = _hosts[name]
-    host.users += 1
+    if name not in _sessions:
+        _sessions[name] = _WorkerSession(worker, session, run_id)
+    held = _sessions[name]
+    held.users += 1
     try:
-        await host.ready.wait()
-        if host.error:
-            raise host.error
-        yield host.simulator
+        await held.ready.wait()
+        if held.error:
+            raise held.error
+        yield held.simulator
     finally:
-        host.users -= 1
-        host.used_at = time.monotonic()
+        held.users -= 1
+        held.used_at = time.monotonic()
 
 
-class _Host:
+class _WorkerSession:
     """Holds a simulator's session open on one worker, so that files and processes serve many trials."""
 
     def __init__(self, worker: Any, session: str, run_id: str) -> None:
@@ -143,14 +143,16 @@ class _Host:
     async def _live(self, worker: Any, run_id: str) -> None:
         folder = None
         try:
-            parcel: Any = None
+            payload: Any = None
             with suppress(OSError):
-                parcel = await worker.scheduler.get_metadata(keys=place(run_id, "parcel"), default=None)
-            if parcel is None:
+                payload = await worker.scheduler.get_metadata(
+                    keys=metadata_key(run_id, "payload"), default=None
+                )
+            if payload is None:
                 return
             folder = Path(tempfile.mkdtemp(prefix="asyncglob-", dir=worker.local_directory))
-            simulator, sample = await in_thread(lambda: _unpack(parcel, folder))
-            parcel = None
+            simulator, sample = await in_thread(lambda: _unpack(payload, folder))
+            payload = None
             async with simulator.session(RunContext(run_id, sample)):
                 self.simulator = simulator
                 self.ready.set()
@@ -170,13 +172,13 @@ class _Host:
                 await in_thread(lambda: shutil.rmtree(folder, ignore_errors=True))
 
     def _retire(self) -> None:
-        if _hosts.get(self._name) is self:
-            del _hosts[self._name]
+        if _sessions.get(self._name) is self:
+            del _sessions[self._name]
         self.ready.set()
 
 
-def _unpack(parcel: bytes, folder: Path) -> tuple[Adapter, Any]:
-    forms, sample = pickle.loads(parcel)
+def _unpack(payload: bytes, folder: Path) -> tuple[Adapter, Any]:
+    forms, sample = pickle.loads(payload)
     for form in forms:
         try:
             objective = pickle.loads(form)

@@ -16,7 +16,7 @@ from asyncglob_adapters.file_queue.broker import Broker
 from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder
 from asyncglob_adapters.file_queue.results import Outcome
 from asyncglob_adapters.ledger import Ledger
-from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_adapters.outage import Outage, OutageLimits, back_off, poll_pause
 from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
 from asyncglob_base.errors import SetupError, SimulatorOutage
@@ -61,7 +61,7 @@ class FileQueue(Adapter):
         inherited = command.timeout if command else None
         self.timeout = inherited if timeout is None else to_seconds(timeout, "timeout")
         self.lease = to_seconds(lease, "lease")
-        self._patience = Patience.read(max_outage)
+        self._limits = OutageLimits.read(max_outage)
         self._runs: dict[str, _Run] = {}
 
     def output_names(self) -> tuple[str, ...] | None:
@@ -91,7 +91,7 @@ class FileQueue(Adapter):
                 f"cannot use the queue folder {self.folder}: {error.strerror}. {advice}"
             ) from None
         model = await to_thread.run_sync(self.fingerprint)
-        run = self._runs[context.run_id] = _Run(folder, context, model, self.lease, self._patience)
+        run = self._runs[context.run_id] = _Run(folder, context, model, self.lease, self._limits)
         try:
             async with in_background(run.watch):
                 yield
@@ -120,13 +120,13 @@ class _Run:
         context: RunContext,
         model: Mapping[str, str],
         lease: float,
-        patience: Patience,
+        limits: OutageLimits,
     ) -> None:
         self.broker = Broker(folder, lease, ledger=context.ledger)
         self._context = context
         self._model = dict(model)
         self._longest_pause = min(lease / 6, 1.0)
-        self._outage = Outage(f"the queue folder {folder.path}", patience)
+        self._outage = Outage(f"the queue folder {folder.path}", limits)
         self._outage.answered()
         self._one_thread = anyio.CapacityLimiter(1)
         self._ended: dict[str, anyio.Event] = {}
@@ -176,7 +176,7 @@ class _Run:
                 offered = self.broker.slots
                 self._context.offer_workers(max(offered, 1))
             # Quick trials are seen at once, and slow ones cost the file server a look a second.
-            await anyio.sleep(min(max((time.monotonic() - self._active_at) / 20, 0.02), self._longest_pause))
+            await anyio.sleep(poll_pause(time.monotonic() - self._active_at, 0.02, self._longest_pause))
 
     async def tidy(self, work: Callable[[], None]) -> None:
         with anyio.CancelScope(shield=True):

@@ -17,8 +17,8 @@ from asyncglob_adapters.file_queue.results import Outcome, read_result
 from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.replies import MAX_REPLY_BYTES
 from asyncglob_adapters.shared_files import discard, publish
+from asyncglob_adapters.simulator import timed_out
 from asyncglob_base.errors import SimulatorError
-from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.log import get_logger
 
 SETTLE_SECONDS = 3.0
@@ -69,7 +69,7 @@ class Broker:
         """How many trials the living workers can run at once."""
 
     def post(self, request: Mapping[str, Any], *, resumed: bool) -> None:
-        """Put a request in the queue, unless an earlier life of this run has."""
+        """Put a request in the queue, unless an earlier start of this run has."""
         job_id = request["id"]
         self._ledger.write(job_id, {})
         self._ledger.mark(job_id, "queued")
@@ -121,7 +121,7 @@ class Broker:
         for job_id in ended:
             del self._posted[job_id]
             discard(self._folder.request(job_id))
-        self._mention_idleness(served=bool(claims or ended or self.slots or not self._posted))
+        self._warn_if_unserved(served=bool(claims or ended or self.slots or not self._posted))
         return ended
 
     def close(self, run_id: str) -> None:
@@ -130,7 +130,9 @@ class Broker:
             waiting, claims = self._folder.waiting(), self._folder.claims()
             self._sweep(waiting, claims, self._folder.result_files())
             for job_id in waiting | {job_id for job_id, _ in claims.values()}:
-                if job_id.startswith(f"{run_id}-") and not self._ledger.leaving:
+                # What becomes of a job that a stored ledger lists is the engine's decision.
+                kept = self._ledger.folder is not None and job_id in self._ledger.outstanding()
+                if job_id.startswith(f"{run_id}-") and not kept:
                     self.withdraw(job_id)
 
     def _is_known(self, job_id: str) -> bool:
@@ -232,7 +234,7 @@ class Broker:
             job.claimed_at = self._now if job.claimed_at is None else job.claimed_at
             if timeout and self._now - job.claimed_at > timeout:
                 discard(claim)
-                return SimulatorError(f"timed out after {describe_seconds(timeout)}")
+                return timed_out(timeout)
         elif self._is_dead(worker):
             if job.deaths + 1 >= MAX_DEATHS:
                 discard(claim)
@@ -247,7 +249,7 @@ class Broker:
                 )
         return None
 
-    def _mention_idleness(self, *, served: bool) -> None:
+    def _warn_if_unserved(self, *, served: bool) -> None:
         if self._idle_since is None:
             return
         if served:

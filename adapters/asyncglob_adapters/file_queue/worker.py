@@ -16,7 +16,7 @@ import anyio
 from anyio import to_thread
 
 from asyncglob_adapters.file_queue.folder import FORMAT, QueueFolder
-from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_adapters.outage import Outage, OutageLimits, back_off, poll_pause
 from asyncglob_adapters.shared_files import discard, publish
 from asyncglob_adapters.simulator import Adapter, Job
 from asyncglob_base.errors import SetupError, SimulatorError
@@ -39,9 +39,9 @@ class Worker:
         self._tell = tell
         self._running: dict[Path, anyio.CancelScope] = {}
         self._freed = anyio.Event()
-        self._outage = Outage(str(path), Patience(math.inf, math.inf))
+        self._outage = Outage(str(path), OutageLimits(math.inf, math.inf))
         # Its own thread, so that the heartbeat never waits behind the trials' copying.
-        self._pulse = anyio.CapacityLimiter(1)
+        self._heartbeat_thread = anyio.CapacityLimiter(1)
         self._model: Mapping[str, str] = {}
         self._differences: set[str] = set()
         host = re.sub(r"[^\w-]", "-", socket.gethostname(), flags=re.ASCII)[:40]
@@ -64,7 +64,7 @@ class Worker:
                         self._running[claim] = anyio.CancelScope()
                         group.start_soon(self._run, claim)
                         active_at = time.monotonic()
-                    with anyio.move_on_after(min(max((time.monotonic() - active_at) / 20, 0.02), 1.0)):
+                    with anyio.move_on_after(poll_pause(time.monotonic() - active_at, 0.02, 1.0)):
                         busy = bool(self._running)
                         await self._freed.wait()
                         self._freed = anyio.Event()
@@ -79,7 +79,7 @@ class Worker:
         for beat in itertools.count():
             with suppress(OSError):
                 await to_thread.run_sync(
-                    publish, path, {"slots": self._slots, "beat": beat}, limiter=self._pulse
+                    publish, path, {"slots": self._slots, "beat": beat}, limiter=self._heartbeat_thread
                 )
             await anyio.sleep(self._beat_every)
 

@@ -25,7 +25,7 @@ from asyncglob_adapters.http.secrets import Secrets
 from asyncglob_adapters.http.server import Server
 from asyncglob_adapters.http.service import Service
 from asyncglob_adapters.ledger import Ledger
-from asyncglob_adapters.outage import Patience
+from asyncglob_adapters.outage import OutageLimits
 from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.replies import raise_if_failed
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
@@ -95,7 +95,7 @@ class Http(Adapter):
             raise SetupError("UM-Bridge has no jobs to poll or cancel: remove poll and cancel, or umbridge")
         self._readers = make_readers(outputs or {})
         self.timeout = None if timeout is None else to_seconds(timeout, "timeout")
-        self._patience = Patience.read(max_outage)
+        self._limits = OutageLimits.read(max_outage)
         self._runs: dict[str, _Run] = {}
 
     def output_names(self) -> tuple[str, ...] | None:
@@ -169,7 +169,7 @@ class Http(Adapter):
         )
         tls = make_tls(any(url.scheme == "https" for url in urls), self._cert, secrets)
         servers = [Server(url, _read_headers(headers), secrets, tls) for url in urls]
-        return Jobs(Service(servers, secrets, self._patience), poll, cancel, ledger)
+        return Jobs(Service(servers, secrets, self._limits), poll, cancel, ledger)
 
 
 def _read_url(text: str) -> httpx2.URL:

@@ -10,11 +10,12 @@ from typing import Any
 import anyio
 import httpx2
 
-from asyncglob_adapters.http.jobs import GRACE, UNDER_WAY, Jobs, poll_pause, timed_out
+from asyncglob_adapters.http.jobs import GRACE, POLL_RANGE, UNDER_WAY, Jobs
 from asyncglob_adapters.http.routes import LOCATION, Handle, fields_of
-from asyncglob_adapters.http.server import Reply, Server, Trouble
+from asyncglob_adapters.http.server import Reply, Server, TransientError
+from asyncglob_adapters.outage import poll_pause
 from asyncglob_adapters.replies import FAILED_STATES, state_of
-from asyncglob_adapters.simulator import Job
+from asyncglob_adapters.simulator import Job, timed_out
 from asyncglob_base.errors import SetupError, SimulatorOutage, suggest
 
 _OUTSTANDING = re.compile(r"outstanding|progress|process|in.use|running|pending|concurrent", re.IGNORECASE)
@@ -73,7 +74,7 @@ class Exchange:
 
     async def _submit(self, server: Server) -> tuple[Handle, Any]:
         if (closed := server.closed_until - time.monotonic()) > 0:
-            raise Trouble("busy", f"{server.name} asks for a pause of {math.ceil(closed)} s more")
+            raise TransientError("busy", f"{server.name} asks for a pause of {math.ceil(closed)} s more")
         handle, reply = await self._post_until_taken(server)
         if not self._is_job(handle, reply):
             if reply.status < 500:
@@ -91,12 +92,12 @@ class Exchange:
         began = time.monotonic()
         with anyio.move_on_after(self._timeout) as clock:
             while True:
-                handle, reply = await self._post_sheltered(server)
+                handle, reply = await self._post_shielded(server)
                 age = time.monotonic() - began
                 if reply.status != 409 or self._is_job(handle, reply) or not self._may_wait(reply, age):
                     return handle, reply
                 self._service.answered(server)
-                pause = reply.retry_after or poll_pause(age)
+                pause = reply.retry_after or poll_pause(age, *POLL_RANGE)
                 clock.deadline += 0 if self._repeated else pause
                 await anyio.sleep(pause)
         raise timed_out(self._timeout)
@@ -109,16 +110,16 @@ class Exchange:
         # A conflict that does not say what it is may be the simulator's own, and never pass.
         return bool(_OUTSTANDING.search(conflict.text)) or age < self._service.outage.limit
 
-    async def _post_sheltered(self, server: Server) -> tuple[Handle, Reply]:
+    async def _post_shielded(self, server: Server) -> tuple[Handle, Reply]:
         """Only the reply names the job. One whose post was cut short could not be cancelled or found."""
         jobs = self._jobs
         if jobs.poll_route is LOCATION and (jobs.cancel_route is None or jobs.cancel_route.fields <= {"key"}):
             return await self._post(server)
         outcome: list[tuple[Handle, Reply] | Exception] = []
-        shelter = anyio.CancelScope(shield=True)
+        shield = anyio.CancelScope(shield=True)
 
-        async def sheltered() -> None:
-            with shelter:
+        async def shielded() -> None:
+            with shield:
                 try:
                     outcome.append(await self._post(server))
                 except Exception as error:
@@ -126,11 +127,11 @@ class Exchange:
             group.cancel_scope.cancel()
 
         async with anyio.create_task_group() as group:
-            group.start_soon(sheltered)
+            group.start_soon(shielded)
             try:
                 await anyio.sleep_forever()
             finally:
-                shelter.deadline = anyio.current_time() + GRACE
+                shield.deadline = anyio.current_time() + GRACE
         await anyio.lowlevel.checkpoint()
         if isinstance(outcome[0], Exception):
             raise outcome[0]
@@ -144,8 +145,8 @@ class Exchange:
             within = min(10.0, self._timeout / 2)
             ours = {"Idempotency-Key": self._key, "Asyncglob-Seed": str(self._seed)}
             reply = await server.request("POST", url, self._body, added=ours, connect_within=within)
-        except Trouble as trouble:
-            if trouble.kind == "dropped":
+        except TransientError as fault:
+            if fault.kind == "dropped":
                 self._repeated = True
             else:
                 self._open = before

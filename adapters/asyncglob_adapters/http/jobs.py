@@ -10,13 +10,13 @@ import anyio
 import httpx2
 
 from asyncglob_adapters.http.routes import LOCATION, Handle, Route
-from asyncglob_adapters.http.server import Reply, Server, Trouble
+from asyncglob_adapters.http.server import Reply, Server, TransientError
 from asyncglob_adapters.http.service import JobLost, Service
 from asyncglob_adapters.ledger import Ledger, Stage
-from asyncglob_adapters.outage import back_off
+from asyncglob_adapters.outage import back_off, poll_pause
 from asyncglob_adapters.replies import FAILED_STATES, state_of
+from asyncglob_adapters.simulator import timed_out
 from asyncglob_base.errors import SetupError, SimulatorError
-from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.log import get_logger
 from asyncglob_base.processes.threads import in_thread
 
@@ -31,13 +31,7 @@ GRACE = 5.0
 """Seconds that an abandoned trial may take to learn its job's name, and again to cancel the job."""
 
 
-def poll_pause(age: float) -> float:
-    """Asking at a twentieth of the job's age wastes at most 5% of a worker's time."""
-    return min(max(age / 20, 0.05), 30.0)
-
-
-def timed_out(seconds: float) -> SimulatorError:
-    return SimulatorError(f"timed out after {describe_seconds(seconds)}")
+POLL_RANGE = 0.05, 30.0
 
 
 class Jobs:
@@ -84,7 +78,7 @@ class Jobs:
         odd_states: set[str | None] = {None}
         while True:
             if reply:
-                pause = reply.retry_after or poll_pause(seen - began)
+                pause = reply.retry_after or poll_pause(seen - began, *POLL_RANGE)
                 await anyio.sleep(min(pause, max(timeout - running, 0.05)))
             reply, interrupted = await self._ask(handle, url)
             content = self.service.content(handle.server, reply)
@@ -115,8 +109,8 @@ class Jobs:
                     cause, pause = server.describe(reply), reply.retry_after
                     if reply.status < 500:
                         break
-                except Trouble as trouble:
-                    cause, pause = str(trouble), trouble.retry_after
+                except TransientError as fault:
+                    cause, pause = str(fault), fault.retry_after
                 except (SimulatorError, SetupError) as error:
                     return str(error)
                 await anyio.sleep(pause or back_off(failures - 1))
@@ -138,9 +132,9 @@ class Jobs:
         if (handle := self.noted(job_id)) is None:
             return
         if handle.fills(self.poll_route):
-            with anyio.move_on_after(GRACE), suppress(Trouble, SimulatorError, SetupError):
+            with anyio.move_on_after(GRACE), suppress(TransientError, SimulatorError, SetupError):
                 reply = await handle.server.request(self.poll_route.method, handle.url(self.poll_route))
-                if reply.status < 300 and not _is_hiccup(reply) and _is_final(reply):
+                if reply.status < 300 and not _is_transient(reply) and _is_final(reply):
                     await self.mark(job_id, "ended")
                     return
         if handle.fills(self.cancel_route):
@@ -151,46 +145,46 @@ class Jobs:
         server, outage = handle.server, self.service.outage
         since = time.monotonic()
         for failures in itertools.count(1):
-            trouble = Trouble("unreachable", f"{server.name} does not answer")
+            fault = TransientError("unreachable", f"{server.name} does not answer")
             try:
                 with anyio.move_on_after(60):
                     reply = await server.request(self.poll_route.method, url)
-                    if not _is_hiccup(reply) or (reply.status in (405, 501) and not outage.ever_answered):
+                    if not _is_transient(reply) or (reply.status in (405, 501) and not outage.ever_answered):
                         self.service.expect_job(server, reply, handle.fields["key"])
                         return reply, failures > 1
-                    trouble = Trouble("dropped", server.describe(reply), reply)
+                    fault = TransientError("dropped", server.describe(reply), reply)
             except JobLost:
                 raise
-            except Trouble as caught:
-                trouble = caught
+            except TransientError as caught:
+                fault = caught
             server.failures = max(server.failures, 1)
-            left = outage.missed(str(trouble))
+            left = outage.missed(str(fault))
             if time.monotonic() - since > min(outage.limit / 2, 60):
-                self._blame_job(server, trouble, since)
+                self._check_if_isolated(server, fault, since)
             if left <= 0:
-                raise outage.error(str(trouble))
-            await anyio.sleep(max(min(trouble.retry_after, left), min(back_off(failures), outage.limit / 10)))
+                raise outage.error(str(fault))
+            await anyio.sleep(max(min(fault.retry_after, left), min(back_off(failures), outage.limit / 10)))
         raise AssertionError("the count has no end")
 
-    def _blame_job(self, server: Server, trouble: Trouble, since: float) -> None:
-        """Raise if polls that keep failing are the trouble of this job or this server, not of the service."""
-        reply, servers = trouble.reply, self.service.servers
-        if trouble.retry_after or (reply and reply.status == 429):
+    def _check_if_isolated(self, server: Server, fault: TransientError, since: float) -> None:
+        """Raise if polls that keep failing are the fault of this job or this server, not of the service."""
+        reply, servers = fault.reply, self.service.servers
+        if fault.retry_after or (reply and reply.status == 429):
             return
         others_answer = self.service.outage.answered_at > (since + time.monotonic()) / 2
         if reply and reply.status in (409, 500):
             # Some services have no other way to say that a job failed.
             explains = isinstance(reply.content, dict) and reply.content.get("error")
             if explains or (others_answer and len(servers) == 1):
-                raise SimulatorError(str(trouble), self.service.secrets.mask(reply.text)[-4000:])
+                raise SimulatorError(str(fault), self.service.secrets.mask(reply.text)[-4000:])
         if others_answer or any(not other.failures for other in servers):
-            raise JobLost(str(trouble))
+            raise JobLost(str(fault))
 
     def _address(self, server: Server) -> str:
         return self.service.secrets.mask(f"{server.name}{server.url.path}")
 
 
-def _is_hiccup(reply: Reply) -> bool:
+def _is_transient(reply: Reply) -> bool:
     """A reply to a poll that says nothing about the job. Asking again is safe (RFC 9110, 9.2.2)."""
     state = state_of(reply.content)
     if reply.status >= 500 or reply.status in (405, 409, 423):

@@ -38,7 +38,7 @@ _KEEP_ALIVE = [
 Kind = Literal["unreachable", "busy", "dropped"]
 
 # RFC 9110, RFC 6585 and RFC 8470; from 520 on, what Cloudflare and its like say of the server behind them.
-_PASSING: dict[int, Kind] = {
+_TRANSIENT: dict[int, Kind] = {
     **dict.fromkeys((408, 425, 429, 503, 529), "busy"),
     **dict.fromkeys((502, 504, 520, 524), "dropped"),
     **dict.fromkeys((521, 522, 523, 525, 526, 527, 530), "unreachable"),
@@ -46,7 +46,7 @@ _PASSING: dict[int, Kind] = {
 _CERTIFICATE_ALERT = re.compile(r"alert (certificate \w+|bad certificate|unknown ca|unsupported certificate)")
 
 
-class Trouble(Exception):
+class TransientError(Exception):
     """A request that may be sent again: the server is unreachable, or busy, or it dropped the request."""
 
     def __init__(self, kind: Kind, cause: str, reply: "Reply | None" = None) -> None:
@@ -56,7 +56,7 @@ class Trouble(Exception):
         self.retry_after = reply.retry_after if reply else 0.0
 
 
-class CertificateRefused(Trouble):
+class CertificateRefused(TransientError):
     """The server wants a client certificate, or another one."""
 
 
@@ -135,7 +135,7 @@ class Server:
         added: Mapping[str, str] | None = None,
         connect_within: float = 10.0,
     ) -> Reply:
-        """Send a request and follow its redirects. Raises `Trouble` if it is worth sending again."""
+        """Send a request and follow its redirects. Raises `TransientError` if it is worth sending again."""
         headers = self._headers.copy()
         headers.update(added)
         for _ in range(_MAX_REDIRECTS):
@@ -148,8 +148,8 @@ class Server:
             url = self.resolve(reply.headers["Location"], url)
             if reply.status == 303:
                 method, body = "GET", None
-        if reply.status in _PASSING:
-            raise Trouble(_PASSING[reply.status], self.describe(reply), reply)
+        if reply.status in _TRANSIENT:
+            raise TransientError(_TRANSIENT[reply.status], self.describe(reply), reply)
         return reply
 
     def describe(self, reply: Reply) -> str:
@@ -161,9 +161,9 @@ class Server:
         return f"{status} from {self.name}: {cause}" if cause else f"{status} from {self.name}"
 
     async def _send(self, request: httpx2.Request) -> Reply:
-        lane = self._idle.pop() if self._idle else self._new_lane()
+        transport = self._idle.pop() if self._idle else self._new_transport()
         try:
-            response = await lane.handle_async_request(request)
+            response = await transport.handle_async_request(request)
             try:
                 body = bytearray()
                 async for chunk in response.aiter_bytes():
@@ -186,16 +186,16 @@ class Server:
             unsent = isinstance(
                 error, httpx2.ConnectError | httpx2.ConnectTimeout | httpx2.ProxyError | SOCKSError
             )
-            raise Trouble("unreachable" if unsent else "dropped", cause) from None
+            raise TransientError("unreachable" if unsent else "dropped", cause) from None
         finally:
-            self._idle.append(lane)
+            self._idle.append(transport)
         text = decode(bytes(body))
         content = text.strip() or None
         with suppress(ValueError):
             content = parse_json(text)
         return Reply(response.status_code, response.headers, text, content, request)
 
-    def _new_lane(self) -> httpx2.AsyncHTTPTransport:
+    def _new_transport(self) -> httpx2.AsyncHTTPTransport:
         # A bare transport, unlike a client, does not log URLs, which can hold a secret.
         return httpx2.AsyncHTTPTransport(verify=self._tls, proxy=self._proxy, socket_options=_KEEP_ALIVE)
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import anyio
 
 from asyncglob_adapters.http.secrets import Secrets
-from asyncglob_adapters.http.server import CertificateRefused, Reply, Server, Trouble
-from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_adapters.http.server import CertificateRefused, Reply, Server, TransientError
+from asyncglob_adapters.outage import Outage, OutageLimits, back_off
 from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from asyncglob_base.processes.open_files import allow_open_files
 
@@ -21,7 +21,7 @@ MAX_LOSSES = 5
 _TAKEN_AFTER = 15.0
 
 
-class JobLost(Trouble):
+class JobLost(TransientError):
     """The server had accepted the job, and it must be submitted afresh."""
 
     def __init__(self, cause: str) -> None:
@@ -31,16 +31,16 @@ class JobLost(Trouble):
 class Service:
     """Shares trials among interchangeable servers, and sees them through outages."""
 
-    def __init__(self, servers: Sequence[Server], secrets: Secrets, patience: Patience) -> None:
+    def __init__(self, servers: Sequence[Server], secrets: Secrets, limits: OutageLimits) -> None:
         self.servers = servers
         self.secrets = secrets
-        self.outage = Outage(" and ".join(dict.fromkeys(server.name for server in servers)), patience)
+        self.outage = Outage(" and ".join(dict.fromkeys(server.name for server in servers)), limits)
         self._attempts: dict[object, float] = {}
         self._turn = 0
         self._never_found: set[str] | None = set()
 
     async def persist(self, attempt: Callable[[Server], Awaitable[T]], first: Server | None = None) -> T:
-        """Make the attempt on `first` or the least busy server, and again while it ends in `Trouble`."""
+        """Make the attempt on `first` or the least busy server, and again after a `TransientError`."""
         failures = losses = 0
         since = 0.0
         dropped_by: Server | None = None
@@ -53,30 +53,30 @@ class Service:
                 return await attempt(server)
             except CertificateRefused as refusal:
                 raise self._refused(f"{refusal}. Check the client certificate in cert") from None
-            except Trouble as caught:
-                trouble = caught
+            except TransientError as caught:
+                fault = caught
             finally:
                 server.load -= 1
                 del self._attempts[ticket]
 
-            self.outage.found |= trouble.kind != "unreachable"
+            self.outage.found |= fault.kind != "unreachable"
             now = time.monotonic()
-            server.closed_until = max(server.closed_until, now + trouble.retry_after)
-            taken = isinstance(trouble, JobLost) or now - started > _TAKEN_AFTER
-            crashed = trouble.kind == "unreachable" and dropped_by is server
-            dropped_by = server if trouble.kind == "dropped" and not taken else None
-            losses += crashed or (taken and trouble.kind == "dropped")
+            server.closed_until = max(server.closed_until, now + fault.retry_after)
+            taken = isinstance(fault, JobLost) or now - started > _TAKEN_AFTER
+            crashed = fault.kind == "unreachable" and dropped_by is server
+            dropped_by = server if fault.kind == "dropped" and not taken else None
+            losses += crashed or (taken and fault.kind == "dropped")
             if losses >= MAX_LOSSES:
                 raise SimulatorError(
                     f"the server lost this trial {losses} times, which may crash it or outlast a gateway's "
-                    f"time limit: {trouble}"
+                    f"time limit: {fault}"
                 )
             if taken or not failures:
                 failures, since = 0, now
             failures += 1
-            if failures == 1 and dropped_by and not trouble.retry_after:
+            if failures == 1 and dropped_by and not fault.retry_after:
                 first = dropped_by  # it may be at work on the trial, and only it knows the key
-            await self._pause(server, trouble, failures, since)
+            await self._pause(server, fault, failures, since)
 
     def content(self, server: Server, reply: Reply) -> Any:
         """The content of a good reply. Any other raises the error that says whose fault it is."""
@@ -86,7 +86,7 @@ class Service:
             if not self.outage.ever_answered:
                 raise SetupError(f"{server.describe(reply)}. Check url")
             # A gateway says "not found" while the service behind it restarts.
-            raise Trouble("unreachable", server.describe(reply))
+            raise TransientError("unreachable", server.describe(reply))
         self.answered(server)
         if reply.status >= 400:
             raise SimulatorError(server.describe(reply), self.secrets.mask(reply.text)[-4000:])
@@ -123,21 +123,21 @@ class Service:
             in_turn, key=lambda server: (server.closed_until > now, server.avoid_until > now, server.load)
         )
 
-    async def _pause(self, server: Server, trouble: Trouble, failures: int, since: float) -> None:
+    async def _pause(self, server: Server, fault: TransientError, failures: int, since: float) -> None:
         now = time.monotonic()
         if server.avoid_until <= now:
             server.failures += 1
             server.avoid_until = now + 4 * back_off(server.failures)
         if failures < len(self.servers):
             return
-        self.outage.missed(str(trouble))
+        self.outage.missed(str(fault))
         limit = self.outage.limit
         if now - since >= limit:
             if now - self.outage.answered_at < limit:
-                if trouble.kind == "dropped":
-                    raise SimulatorError(f"the server answers other trials, but never this one: {trouble}")
+                if fault.kind == "dropped":
+                    raise SimulatorError(f"the server answers other trials, but never this one: {fault}")
             # A full server refuses new trials for as long as its running ones take.
-            elif trouble.kind != "busy" or now - min(self._attempts.values(), default=now) < limit / 2:
-                raise self.outage.error(str(trouble))
+            elif fault.kind != "busy" or now - min(self._attempts.values(), default=now) < limit / 2:
+                raise self.outage.error(str(fault))
         closed = min(other.closed_until for other in self.servers) - now
         await anyio.sleep(min(max(closed, 0) + back_off(failures), max(since + limit - now, limit / 10)))

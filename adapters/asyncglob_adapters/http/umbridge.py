@@ -9,7 +9,7 @@ import anyio
 import httpx2
 
 from asyncglob_adapters.elements import flatten
-from asyncglob_adapters.http.server import Server, Trouble
+from asyncglob_adapters.http.server import Server, TransientError
 from asyncglob_adapters.http.service import Service
 from asyncglob_base.errors import SetupError, SimulatorError, suggest
 from asyncglob_base.values import Value
@@ -40,7 +40,7 @@ class Model:
                         f"/{name} gave no {field!r}: check that url is a UM-Bridge server, and that config "
                         f"suits the model ({server.describe(reply)})"
                     ) from None
-            raise Trouble("unreachable", f"{server.name} does not answer")
+            raise TransientError("unreachable", f"{server.name} does not answer")
 
         if self.name not in (models := await ask("Info", None, "models")):
             raise SetupError(f"{server.name} has no model {self.name!r}. {suggest(self.name, models)}")

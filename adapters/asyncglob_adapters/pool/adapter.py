@@ -20,9 +20,8 @@ import cloudpickle
 
 from asyncglob_adapters.provenance import Provenance, of_function
 from asyncglob_adapters.seeding import Seeding
-from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext
+from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, timed_out
 from asyncglob_base.errors import SetupError, SimulatorError
-from asyncglob_base.formats.durations import describe_seconds
 from asyncglob_base.processes.pickles import pickles_of
 from asyncglob_base.processes.process_tree import DETACHED, describe_exit, end_tree, new_mark, with_mark
 from asyncglob_base.processes.threads import (
@@ -184,7 +183,7 @@ class _Worker:
                 if stop.is_set():
                     raise Stopped
                 if time.monotonic() >= deadline:
-                    raise SimulatorError(f"timed out after {describe_seconds(limit)}")
+                    raise timed_out(limit)
                 if self.process.poll() is not None and not self.channel.poll():
                     raise EOFError  # a child of the worker holds the channel open
             return self.channel.recv_bytes()

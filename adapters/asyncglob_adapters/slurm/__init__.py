@@ -1,8 +1,8 @@
 """Each trial as a SLURM job that outlives the solver.
 
-The path of a trial: `trial` fills its folder, `script` writes its job, and `gate` submits it. The job leaves
-the traces that `ticket` lists. `monitor` looks out for all jobs, `watch` follows one, and `replay` reads its
-outputs. `client` is all that calls SLURM.
+The path of a trial: `trial` fills its folder, `script` writes its job, and `submitter` calls sbatch. The job
+writes the marker files that `submission` lists. `monitor` polls for all jobs, `watch` follows one, and
+`replay` reads its outputs. `client` runs SLURM's commands.
 """
 
 from asyncglob_adapters.slurm.adapter import Slurm

@@ -19,15 +19,15 @@ from asyncglob_adapters.command import Command
 from asyncglob_adapters.command.filling import folders
 from asyncglob_adapters.command.filling.steps import CommandLine
 from asyncglob_adapters.ledger import JOBS, Ledger
-from asyncglob_adapters.outage import Patience, back_off
+from asyncglob_adapters.outage import OutageLimits, back_off
 from asyncglob_adapters.provenance import Provenance
 from asyncglob_adapters.simulator import Adapter, Job, Outputs, RunContext, with_seed
 from asyncglob_adapters.slurm.cancelling import Canceller, cancel_jobs
 from asyncglob_adapters.slurm.client import COMMANDS, Client, Refusal
-from asyncglob_adapters.slurm.gate import Gate
 from asyncglob_adapters.slurm.monitor import Monitor
 from asyncglob_adapters.slurm.options import Options, read_setup
 from asyncglob_adapters.slurm.script import NodePlan
+from asyncglob_adapters.slurm.submitter import Submitter
 from asyncglob_adapters.slurm.trial import SlurmTrial
 from asyncglob_adapters.slurm.watch import Cluster
 from asyncglob_base.errors import SetupError, SimulatorOutage
@@ -78,7 +78,7 @@ class Slurm(Adapter):
         self.timeout = command.timeout if timeout is None else to_seconds(timeout, "timeout")
         self._setup = read_setup(setup)
         self._options = Options(options)
-        self._patience = Patience.read(max_outage)
+        self._limits = OutageLimits.read(max_outage)
         self._runs: dict[str, Cluster] = {}
 
     def __repr__(self) -> str:
@@ -119,11 +119,11 @@ class Slurm(Adapter):
                 raise SetupError(
                     f"SLURM cannot write to {ledger.folder}, whose name has a backslash or a line end"
                 )
-            monitor = Monitor(client, ledger.folder, self._patience)
+            monitor = Monitor(client, ledger.folder, self._limits)
             await self._test(client, monitor, context)
             context.offer_workers(max(DEFAULT_WORKERS, len(ledger.outstanding())))
-            gate, canceller = Gate(client, monitor, self._patience), Canceller(client, ledger)
-            cluster = Cluster(plan, self._options, ledger, monitor, gate, canceller, context.has_results)
+            submitter, canceller = Submitter(client, monitor, self._limits), Canceller(client, ledger)
+            cluster = Cluster(plan, self._options, ledger, monitor, submitter, canceller, context.has_results)
             self._runs[context.run_id] = cluster
             stack.callback(self._runs.pop, context.run_id)
             async with in_background(monitor.watch_folder), in_background(monitor.watch_queue):

@@ -10,7 +10,7 @@ import anyio
 from asyncglob_adapters.ledger import Ledger
 from asyncglob_adapters.slurm.client import Client, Refusal
 from asyncglob_adapters.slurm.monitor import Snapshot
-from asyncglob_adapters.slurm.ticket import NO_TRACES, Ticket, list_traces
+from asyncglob_adapters.slurm.submission import NO_MARKERS, Submission, list_markers
 from asyncglob_base.log import get_logger
 from asyncglob_base.processes.threads import in_thread
 
@@ -24,30 +24,31 @@ def cancel_jobs(client: Client, ledger: Ledger, job_ids: Sequence[str]) -> None:
     notes = {job_id: note for job_id in job_ids if (note := ledger.notes.get(job_id))}
     if folder is None or not notes:
         return
-    tickets = [Ticket(folder, job_id, note["serial"]) for job_id, note in notes.items()]
+    submissions = [Submission(folder, job_id, note["serial"]) for job_id, note in notes.items()]
     with suppress(OSError):
-        for ticket in tickets:
-            ticket.revoke()  # so that it will not run even if SLURM cannot be told
+        for submission in submissions:
+            submission.revoke()  # so that it will not run even if SLURM cannot be told
     try:
         snapshot = Snapshot.of(client.jobs(), 0)
-        rows = {t.name: snapshot.find(t.name, notes[t.job_id].get("slurm_id")) for t in tickets}
+        rows = {t.name: snapshot.find(t.name, notes[t.job_id].get("slurm_id")) for t in submissions}
         alive = {name: row for name, row in rows.items() if row and not row.ended}
         if alive:
             client.cancel([row.id for row in alive.values()])
     except Refusal as refusal:
         advice = "`asyncglob cancel` tries again"
-        get_logger().warning(f"could not cancel jobs; {advice}", jobs=len(tickets), cause=str(refusal))
+        get_logger().warning(f"could not cancel jobs; {advice}", jobs=len(submissions), cause=str(refusal))
         return
     deadline = time.monotonic() + STOP_WITHIN
     while True:
-        found = list_traces(folder)
-        started = [found.get(name, NO_TRACES) for name, row in alive.items() if row.state == "RUNNING"]
-        if all(traces.over or traces.life is None for traces in started) or time.monotonic() > deadline:
+        found = list_markers(folder)
+        started = [found.get(name, NO_MARKERS) for name, row in alive.items() if row.state == "RUNNING"]
+        if all(markers.over or markers.restart is None for markers in started) or time.monotonic() > deadline:
             break
         time.sleep(0.1)
-    for ticket in tickets:
+    for submission in submissions:
         ledger.mark(
-            ticket.job_id, "ended" if "done" in found.get(ticket.name, NO_TRACES).names else "cancelled"
+            submission.job_id,
+            "ended" if "done" in found.get(submission.name, NO_MARKERS).names else "cancelled",
         )
 
 
@@ -56,14 +57,14 @@ class Canceller:
 
     def __init__(self, client: Client, ledger: Ledger) -> None:
         self._cancel = partial(cancel_jobs, client, ledger)
-        self._doomed: list[str] = []
+        self._pending: list[str] = []
         self._turn = anyio.Lock()
 
     async def cancel(self, job_id: str) -> None:
-        self._doomed.append(job_id)
+        self._pending.append(job_id)
         with anyio.CancelScope(shield=True):
             await anyio.sleep(0.1)
             async with self._turn:
-                if job_id in self._doomed:
-                    job_ids, self._doomed = self._doomed, []
+                if job_id in self._pending:
+                    job_ids, self._pending = self._pending, []
                     await in_thread(partial(self._cancel, job_ids))

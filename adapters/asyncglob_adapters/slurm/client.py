@@ -17,7 +17,7 @@ from asyncglob_base.processes.threads import TICK, Stopped
 
 COMMANDS = ("sbatch", "squeue", "scancel")
 
-# Any other state, such as one that a later SLURM adds, is that of a job that lives.
+# Any other state, such as one that a later SLURM adds, means that the job is still active.
 _ENDED = frozenset(
     "BOOT_FAIL CANCELLED COMPLETED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED TIMEOUT".split()  # noqa: SIM905
 )
@@ -161,11 +161,8 @@ class Client:
 
 def _may_pass(name: str, nested: bool) -> bool:
     """Filters in a user's profile would hide our jobs, and a job of the solver's own would shape them."""
-    if name.startswith(("SQUEUE_", "SCANCEL_", "SINFO_")) or name in (
-        "SBATCH_WAIT",
-        "SBATCH_ARRAY_INX",
-        MARKS,
-    ):
+    is_filter = name.startswith(("SQUEUE_", "SCANCEL_", "SINFO_"))
+    if is_filter or name in ("SBATCH_WAIT", "SBATCH_ARRAY_INX", MARKS):
         return False
     of_our_job = nested and name.startswith(("SLURM_", "SRUN_"))
     return not of_our_job or name.startswith(("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_MPI_TYPE"))

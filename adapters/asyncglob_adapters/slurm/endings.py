@@ -29,7 +29,7 @@ _MEMORY = re.compile(
 TOO_LARGE = re.compile(r"PartitionTimeLimit|Max\w+PerJob|QOSMin|DependencyNeverSatisfied")
 """Reasons for waiting that lie in the job's own options. By default, sbatch accepts such a job."""
 
-STUCK = re.compile(
+BLOCKED = re.compile(
     rf"{TOO_LARGE.pattern}|Partition(Config|NodeLimit|Down|Inactive)|ReqNodeNotAvail|BadConstraints"
     r"|Invalid(Account|QOS)|(Account|QOS)NotAllowed|[Hh]eld"
 )
@@ -43,8 +43,8 @@ def read_ending(state: str | None, log: str) -> Ending | None:
     """
     ending = _STATES.get(state or "")
     if ending in (None, "cancelled"):
-        last_life = re.split(r"DUE TO (?:JOB REQUEUE|PREEMPTION|NODE FAILURE).*\n", log)[-1]
-        if _MEMORY.search(last_life):  # without cgroups, SLURM cancels a job that is over its limit
+        latest_start = re.split(r"DUE TO (?:JOB REQUEUE|PREEMPTION|NODE FAILURE).*\n", log)[-1]
+        if _MEMORY.search(latest_start):  # without cgroups, SLURM cancels a job that is over its limit
             return "memory"
     if state is None and (notices := _NOTICE.findall(log)):
         return _NOTICES.get(notices[-1], "cancelled")

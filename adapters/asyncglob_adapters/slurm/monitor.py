@@ -9,10 +9,10 @@ from pathlib import Path
 
 import anyio
 
-from asyncglob_adapters.outage import Outage, Patience
+from asyncglob_adapters.outage import Outage, OutageLimits, poll_pause
 from asyncglob_adapters.slurm.client import Client, Refusal, Row
-from asyncglob_adapters.slurm.endings import STUCK
-from asyncglob_adapters.slurm.ticket import Traces, list_traces, ticket_in
+from asyncglob_adapters.slurm.endings import BLOCKED
+from asyncglob_adapters.slurm.submission import Markers, list_markers, submission_in
 from asyncglob_base.log import get_logger
 from asyncglob_base.processes.threads import in_stoppable_thread, in_thread
 
@@ -30,26 +30,26 @@ class Snapshot:
     began: float = -math.inf
     ended: float = -math.inf
     rows: dict[str, Row] = field(default_factory=dict)
-    """By ticket or, where the script's name shows none, by SLURM's id."""
+    """By submission or, where the script's name shows none, by SLURM's id."""
 
     @classmethod
     def of(cls, rows: Sequence[Row], began: float) -> "Snapshot":
-        return cls(began, time.monotonic(), {ticket_in(row.script) or row.id: row for row in rows})
+        return cls(began, time.monotonic(), {submission_in(row.script) or row.id: row for row in rows})
 
-    def find(self, ticket: str, slurm_id: str | None) -> Row | None:
-        return self.rows.get(ticket) or self.rows.get(slurm_id or "")
+    def find(self, submission: str, slurm_id: str | None) -> Row | None:
+        return self.rows.get(submission) or self.rows.get(slurm_id or "")
 
 
 class Monitor:
-    def __init__(self, client: Client, folder: Path, patience: Patience) -> None:
+    def __init__(self, client: Client, folder: Path, limits: OutageLimits) -> None:
         self._client, self._folder = client, folder
-        self.outage = Outage("the SLURM controller", patience)
+        self.outage = Outage("the SLURM controller", limits)
         self._failure: str | None = None
-        self._disk = Outage(f"the folder {folder}", patience)
+        self._disk = Outage(f"the folder {folder}", limits)
         self._disk.answered()
         self._disk_failure: str | None = None
         self.snapshot = Snapshot()
-        self.traces: dict[str, Traces] = {}
+        self.markers: dict[str, Markers] = {}
         self.listed_at = -math.inf
         self.watchers = 0
         self._active_at = time.monotonic()
@@ -64,16 +64,16 @@ class Monitor:
             if cause:
                 raise outage.error(cause)
 
-    def stir(self) -> None:
-        """Something has happened, so more may soon."""
+    def note_activity(self) -> None:
+        """List the folder more often for a while."""
         self._active_at = time.monotonic()
 
-    def hurry(self) -> None:
+    def request_query(self) -> None:
         """A trial cannot go on until SLURM is asked."""
         self._urgent = True
 
-    def warn_if_stuck(self, row: Row) -> None:
-        if row.waiting and STUCK.search(row.reason) and row.reason not in self._reasons:
+    def warn_if_blocked(self, row: Row) -> None:
+        if row.waiting and BLOCKED.search(row.reason) and row.reason not in self._reasons:
             self._reasons.add(row.reason)
             get_logger().warning("SLURM will not start a job as things stand", job=row.id, reason=row.reason)
 
@@ -81,20 +81,20 @@ class Monitor:
         while True:
             began = time.monotonic()
             try:
-                traces = await in_thread(partial(list_traces, self._folder))
+                markers = await in_thread(partial(list_markers, self._folder))
             except OSError as error:
                 cause = error.strerror or str(error)
                 self._disk_failure = cause if self._disk.missed(cause) <= 0 else None
             else:
                 self._disk.answered()
-                if traces != self.traces:
-                    self.stir()
-                self.traces, self.listed_at, self._disk_failure = traces, began, None
+                if markers != self.markers:
+                    self.note_activity()
+                self.markers, self.listed_at, self._disk_failure = markers, began, None
             tick, self._tick = self._tick, anyio.Event()
             tick.set()
             # Quick jobs are seen at once, and slow ones cost the file server a look a second.
             cost = time.monotonic() - began
-            await anyio.sleep(min(max((began - self._active_at) / 20, 10 * cost, 0.05), 1.0))
+            await anyio.sleep(poll_pause(began - self._active_at, max(10 * cost, 0.05), 1.0))
 
     async def watch_queue(self) -> None:
         paid_until = -math.inf

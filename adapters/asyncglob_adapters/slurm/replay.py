@@ -1,4 +1,4 @@
-"""Judging a job from its traces, step by step, with the code that judges a local command. It blocks."""
+"""Judging a job from its markers, step by step, with the code that judges a local command. It blocks."""
 
 import os
 import threading
@@ -13,7 +13,7 @@ from asyncglob_adapters.command.recipe import STREAMS
 from asyncglob_adapters.command.running.attempt import Attempt
 from asyncglob_adapters.simulator import Job
 from asyncglob_adapters.slurm.script import NodePlan
-from asyncglob_adapters.slurm.ticket import LATE, Ticket, Traces
+from asyncglob_adapters.slurm.submission import LATE, Markers, Submission
 from asyncglob_base.errors import SimulatorError
 from asyncglob_base.processes.threads import Stopped
 
@@ -29,7 +29,7 @@ class Unfinished(Exception):
         self.late = late
 
 
-class Unfit(Exception):
+class CannotRun(Exception):
     """The node could not run the command at all, which says nothing about the point."""
 
 
@@ -39,14 +39,14 @@ class Replay(Attempt):
         plan: NodePlan,
         job: Job,
         stop: threading.Event,
-        ticket: Ticket,
-        traces: Traces,
+        submission: Submission,
+        markers: Markers,
         given: Mapping[str, Any],
         waited: float,
     ) -> None:
-        """`waited` is how long the last of the traces has been visible."""
+        """`waited` is how long the last of the markers has been visible."""
         super().__init__(plan, job, stop)
-        self._node_plan, self._ticket, self._traces, self._waited = plan, ticket, traces, waited
+        self._node_plan, self._submission, self._markers, self._waited = plan, submission, markers, waited
         self._step = self._status = 0
         self._offsets = dict.fromkeys(STREAMS, 0)
         assert job.folder
@@ -56,28 +56,29 @@ class Replay(Attempt):
     def run(self) -> dict[str, Any]:
         return self._judge(self._folder, self._recorded)
 
-    def may_be_slurms_doing(self, failure: SimulatorError) -> bool:
+    def may_be_caused_by_slurm(self, failure: SimulatorError) -> bool:
         """A lost node or a memory limit can end the program, and leave the script time to note it."""
         return self._status < 0 or (
             self._status > 0 and any(w in failure.log for w in ("srun:", "slurmstepd"))
         )
 
     def _run_step(self, call: Call, folder: Path, results: Results, deadline: float) -> int | None:
-        plan, ticket, life = self._node_plan, self._ticket, self._traces.life
+        plan, submission, restart = self._node_plan, self._submission, self._markers.restart
         self._step = step = self._step + 1
-        if f"step{step}" not in self._traces.names:
-            if step > 1 and plan.pauses_after(step - 1) and f"go{step - 1}" not in self._traces.names:
-                ticket.path(life, f"go{step - 1}").touch()
+        if f"step{step}" not in self._markers.names:
+            if step > 1 and plan.pauses_after(step - 1) and f"go{step - 1}" not in self._markers.names:
+                submission.path(restart, f"go{step - 1}").touch()
             raise Unfinished(late=False)
-        status, sizes = self._read_trace(step)
+        status, sizes = self._read_marker(step)
         if status == "setup":
-            raise Unfit(f"a line of slurm.setup failed: {ticket.log() or 'it printed nothing'}")
+            raise CannotRun(f"a line of slurm.setup failed: {submission.log() or 'it printed nothing'}")
         if status == "missing":
             self._report_missing(call)
         files = plan.files_after(step)
         kept = plan.pauses_after(step) and status == "0"
         paths = [
-            ticket.path(life, f"kept{step}-{n}") if kept else folder / name for n, name in enumerate(files)
+            submission.path(restart, f"kept{step}-{n}") if kept else folder / name
+            for n, name in enumerate(files)
         ]
         self._recorded.paths = {
             name: path for name, path, size in zip(files, paths, sizes[2:], strict=False) if size >= 0
@@ -92,20 +93,22 @@ class Replay(Attempt):
         self._status = 128 - int(status) if 128 < int(status) < 160 else int(status)
         return self._status
 
-    def _read_trace(self, step: int) -> tuple[str, list[int]]:
+    def _read_marker(self, step: int) -> tuple[str, list[int]]:
         try:
-            status, *sizes = self._ticket.path(self._traces.life, f"step{step}").read_text("ascii").split()
+            status, *sizes = (
+                self._submission.path(self._markers.restart, f"step{step}").read_text("ascii").split()
+            )
             return status, [int(size) for size in sizes]
         except (OSError, ValueError) as error:
             if self._waited < LATE:
                 raise Unfinished from None
-            raise Unfit(f"the job's record of step {step} cannot be read: {error}") from None
+            raise CannotRun(f"the job's record of step {step} cannot be read: {error}") from None
 
     def _report_missing(self, call: Call) -> None:
         name = call.program.fill(self._values)
         if call.is_local:
             raise SimulatorError(f"cannot start {name}: it is not in the trial's folder, or not executable")
-        raise Unfit(
+        raise CannotRun(
             f"the program {name!r} was not found on the node. "
             'If a module provides it, load that in slurm.setup, as in setup = ["module load NAME"].'
         )
@@ -121,7 +124,7 @@ class Replay(Attempt):
         if here < size:
             if self._waited < LATE:
                 raise Unfinished
-            raise Unfit(f"{self._folder / name} was written on the node, but has not arrived here whole")
+            raise CannotRun(f"{self._folder / name} was written on the node, but has not arrived here whole")
         if needed and here <= 0 and self._waited < LATE_ON_NODE:
             raise Unfinished
 

@@ -14,7 +14,7 @@ from shlex import join, quote
 from asyncglob_adapters.command.plan import Call, Plan
 from asyncglob_adapters.command.recipe import STREAMS, Recipe
 from asyncglob_adapters.command.running.attempt import Attempt
-from asyncglob_adapters.slurm.ticket import LATE, Ticket
+from asyncglob_adapters.slurm.submission import LATE, Submission
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.values import Value
 
@@ -64,7 +64,9 @@ class NodePlan(Plan):
         return os.path.expanduser(name)
 
 
-def job_script(plan: NodePlan, attempt: Attempt, ticket: Ticket, folder: Path, limit: float | None) -> bytes:
+def job_script(
+    plan: NodePlan, attempt: Attempt, submission: Submission, folder: Path, limit: float | None
+) -> bytes:
     def invoke(call: Call) -> str:
         words, env = attempt.invocation(call, folder)
         exports = {name: quote(f"{name}={text}") for name, text in env.items()}
@@ -77,8 +79,8 @@ def job_script(plan: NodePlan, attempt: Attempt, ticket: Ticket, folder: Path, l
     ticks = limit and min(math.ceil(limit), _TICKS)
     settings = {
         "folder": folder,
-        "ticket": ticket.folder / ticket.name,
-        "stage": ticket.folder / f"{ticket.job_id}.stage",
+        "submission": submission.folder / submission.name,
+        "stage": submission.folder / f"{submission.job_id}.stage",
         "late": math.ceil(LATE),
         "may_requeue": "yes" if plan.may_requeue else "",
         "ticks": ticks or "",

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from asyncglob_adapters.dask import Dask, fleet
+from asyncglob_adapters.dask import Dask, job_pool
 from asyncglob_adapters.dask.batch import import_jobqueue
 from asyncglob_base.errors import SetupError
 from tests.adapters.remote import model
@@ -52,7 +52,7 @@ async def test_jobs_are_submitted_used_replaced_and_cancelled(rig, slurm):
 
 
 async def test_a_job_that_ends_before_its_workers_connect_is_replaced(rig, slurm, monkeypatch, caplog):
-    monkeypatch.setattr(fleet, "QUERY_EVERY", 0.1)
+    monkeypatch.setattr(job_pool, "QUERY_EVERY", 0.1)
     async with rig.session(Dask(model.command(), SETTINGS | {"job_script_prologue": ["exit 1"]})):
         await until(lambda: slurm.calls("sbatch") >= 2)
     assert "ended before its workers connected" in caplog.text

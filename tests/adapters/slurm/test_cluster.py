@@ -1,5 +1,6 @@
 """A cluster's troubles, on a real SLURM. Those that need an accounting database come from a wrapper."""
 
+import os
 import sys
 import time
 from contextlib import AsyncExitStack
@@ -10,13 +11,14 @@ import pytest
 
 from asyncglob import Slurm
 from asyncglob_adapters.ledger import Ledger
-from asyncglob_adapters.slurm import gate, monitor, replay, script
+from asyncglob_adapters.slurm import monitor, replay, script, submitter
 from asyncglob_base.errors import SetupError, SimulatorError, SimulatorOutage
 from tests.adapters.remote import model
 from tests.adapters.remote.model import in_flight, until
 
 pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("anyio_backend", ["asyncio"])]
 
+QUEUED_FOR = float(os.environ.get("ASYNCGLOB_QUEUED_FOR", "0"))
 POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 DOWN = "echo 'error: Unable to contact slurm controller (connect failure)' >&2; exit 1"
 # It would take a TERM for an order to save what it has, and would find its first life's file.
@@ -32,7 +34,7 @@ read -r line < "$0/gate" & wait; echo 1
 def hasty(monkeypatch):
     monkeypatch.setattr(monitor, "QUERY_EVERY", 0.2)
     monkeypatch.setattr(monitor, "QUERY_COST", 0.1)
-    monkeypatch.setattr(gate, "FIRST_PAUSE", 0.02)
+    monkeypatch.setattr(submitter, "FIRST_PAUSE", 0.02)
 
 
 @pytest.fixture
@@ -165,12 +167,16 @@ async def test_a_folder_that_the_nodes_lack_is_a_mistake(rig, slurm, hasty, monk
 
 
 async def test_200_queued_jobs_cost_one_query_and_one_cancel(rig, slurm, monkeypatch):
+    monkeypatch.setattr(model, "PATIENCE", model.PATIENCE + QUEUED_FOR)
     monkeypatch.setenv("SQUEUE_PARTITION", "short")  # as a user's profile may
     adapter, ledger = Slurm("echo 1", partition="closed"), Ledger()
     async with rig.session(adapter, ledger=ledger), in_flight(adapter, map(rig.job, range(200))):
         began = time.monotonic()
         await until(lambda: sum("slurm_id" in note for note in list(ledger.notes.values())) == 200)
         assert ledger.census() == {"queued": 200}
-        assert slurm.calls("squeue") <= 1 + (time.monotonic() - began) / 15
+        await anyio.sleep(QUEUED_FOR)
+        queries, seconds = slurm.calls("squeue"), time.monotonic() - began
+        print(f"{queries} calls of squeue in {seconds:.0f} s")
+        assert queries <= 1 + seconds / 15
     monkeypatch.delenv("SQUEUE_PARTITION")
     assert (slurm.submissions, slurm.calls("scancel"), slurm.queue()) == (200, 1, [])

@@ -1,4 +1,4 @@
-"""The way to sbatch: one call at a time, and a common pause for all trials when one is turned away."""
+"""Calling sbatch: one call at a time, and a common pause for all trials when one is turned away."""
 
 import time
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from pathlib import Path
 import anyio
 import psutil
 
-from asyncglob_adapters.outage import Outage, Patience
+from asyncglob_adapters.outage import Outage, OutageLimits
 from asyncglob_adapters.slurm.client import Client, Refusal
 from asyncglob_adapters.slurm.monitor import Monitor
 from asyncglob_base.log import get_logger
@@ -17,11 +17,11 @@ from asyncglob_base.processes.threads import in_stoppable_thread
 FIRST_PAUSE, LONGEST_PAUSE = 2.0, 60.0
 
 
-class Gate:
-    def __init__(self, client: Client, monitor: Monitor, patience: Patience) -> None:
+class Submitter:
+    def __init__(self, client: Client, monitor: Monitor, limits: OutageLimits) -> None:
         self._client, self._monitor = client, monitor
         # Apart from the monitor's, since squeue may answer all the while.
-        self._outage = Outage("sbatch", patience)
+        self._outage = Outage("sbatch", limits)
         self._outage.found = True
         self._given_up: str | None = None
         self._turn = anyio.Lock()
@@ -29,7 +29,7 @@ class Gate:
         self._was_full = False
         self.accepted = 0
 
-    def make_room(self) -> None:
+    def note_job_ended(self) -> None:
         """A job of ours has ended, so a limit on their number will soon let another in."""
         if self._pause:
             self._pause = FIRST_PAUSE / 2
@@ -48,16 +48,16 @@ class Gate:
                 except Refusal as refusal:
                     if refusal.kind == "mistake":
                         raise
-                    self.close(refusal)
+                    self.back_off(refusal)
                     if refusal.kind != "full":
                         raise
                 else:
                     self._outage.answered()
                     self._pause, self._given_up, self.accepted = 0.0, None, self.accepted + 1
-                    self._monitor.stir()
+                    self._monitor.note_activity()
                     return slurm_id
 
-    def close(self, refusal: Refusal) -> None:
+    def back_off(self, refusal: Refusal) -> None:
         pause = self._pause = min(max(2 * self._pause, FIRST_PAUSE), LONGEST_PAUSE)
         if refusal.kind == "full":
             self._outage.answered()

@@ -23,19 +23,19 @@ QUERY_EVERY = 30.0
 
 
 @dataclass(slots=True)
-class _Member:
+class _BatchJob:
     job: Any
     seen_at: float | None = None
     """When the scheduler last had one of its workers."""
 
 
-class Fleet:
+class JobPool:
     def __init__(self, cluster: Any, size: int, *, is_slurm: bool) -> None:
         self._cluster, self._size = cluster, size
         self._slurm = Client() if is_slurm else None
-        self._members: dict[str, _Member] = {}
+        self._members: dict[str, _BatchJob] = {}
         self._serial = itertools.count()
-        self._setbacks = 0
+        self._failures = 0
         self._next_try = 0.0
         dask = importlib.import_module("dask")
         # A worker that its nanny restarts is back within this time.
@@ -48,7 +48,7 @@ class Fleet:
             job = spec["cls"](scheduler.contact_address or scheduler.address, name=name, **spec["options"])
             with anyio.move_on_after(300, shield=True) as clock:
                 await job
-                self._members[name] = _Member(job)
+                self._members[name] = _BatchJob(job)
             if clock.cancelled_caught:
                 raise TimeoutError(f"{job.submit_command} does not answer")
 
@@ -56,7 +56,7 @@ class Fleet:
         asked_at = time.monotonic()
         while True:
             await anyio.sleep(0.5)
-            ended = self._deserted()
+            ended = self._without_workers()
             if time.monotonic() - asked_at > QUERY_EVERY:
                 asked_at = time.monotonic()
                 ended += await self._ended_unseen()
@@ -66,7 +66,7 @@ class Fleet:
                 try:
                     await self.fill()
                 except (ValueError, RuntimeError, OSError) as error:
-                    self._set_back("a batch job was refused, and will be submitted again", str(error))
+                    self._back_off("a batch job was refused, and will be submitted again", str(error))
 
     async def close(self) -> None:
         async with anyio.create_task_group() as group:
@@ -77,13 +77,13 @@ class Fleet:
             while self._cluster.scheduler.workers:
                 await anyio.sleep(0.05)
 
-    def _deserted(self) -> list[str]:
+    def _without_workers(self) -> list[str]:
         """The jobs that had workers and have lost them all."""
         now = time.monotonic()
         for worker in self._cluster.scheduler.workers.values():
             name = str(worker.name)
             if member := self._members.get(name) or self._members.get(name.rpartition("-")[0]):
-                self._setbacks = self._setbacks if member.seen_at else 0
+                self._failures = self._failures if member.seen_at else 0
                 member.seen_at = now
         return [name for name, each in self._members.items() if now - (each.seen_at or now) > self._grace]
 
@@ -99,14 +99,14 @@ class Fleet:
         ended = {row.id: row.state for row in rows if row.ended and row.id in unseen}
         if ended:
             states = ", ".join(f"job {number} {state}" for number, state in ended.items())
-            self._set_back("a batch job ended before its workers connected; see its log", states)
+            self._back_off("a batch job ended before its workers connected; see its log", states)
         return [unseen[number] for number in ended]
 
-    def _set_back(self, event: str, cause: str) -> None:
-        if not self._setbacks:
+    def _back_off(self, event: str, cause: str) -> None:
+        if not self._failures:
             get_logger().warning(event, cause=excerpt(cause, 1500))
-        self._next_try = time.monotonic() + min(2.0 ** min(self._setbacks + 1, 10), 300.0)
-        self._setbacks += 1
+        self._next_try = time.monotonic() + min(2.0 ** min(self._failures + 1, 10), 300.0)
+        self._failures += 1
 
     async def _cancel(self, name: str) -> None:
         with anyio.move_on_after(60, shield=True), suppress(OSError):

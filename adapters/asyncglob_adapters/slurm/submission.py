@@ -1,13 +1,15 @@
-"""One submission of a trial, and the files in the ledger's folder by which it and the solver talk.
+"""One submission of a trial, and the files in the ledger's folder by which its job and the solver talk.
 
-<ticket>.sh              the job script, written last: the trial's folder is ready
-<ticket>.claim           made by the one job that may run it, or by a solver that gives the ticket up
-<ticket>.log             what SLURM and the lines of `setup` print
-<ticket>.<life>.start    the job has begun. A job that SLURM requeues has another life
-<ticket>.<life>.step<k>  how step k ended, and the sizes of the files that are read after it
-<ticket>.<life>.go<k>    from the solver: run the next step. `enough`: do not
-<ticket>.<life>.done     the script has ended by itself. `stop`: SLURM has ended it
-<ticket>.<life>.preempted  written before `stop`, for a pre-emption that the job's state will not show
+Each file's name is the submission's, then one of these. R counts the times that SLURM has requeued the job.
+
+.sh           the job script, written last: the trial's folder is ready
+.claim        made by the one job that may run it, or by a solver that revokes the submission
+.log          what SLURM and the lines of `setup` print
+.R.start      the job has begun
+.R.step<k>    how step k ended, and the sizes of the files that are read after it
+.R.go<k>      from the solver: run the next step. `enough`: do not
+.R.done       the script has ended by itself. `stop`: SLURM has ended it
+.R.preempted  written before `stop`, for a pre-emption that the job's state will not show
 """
 
 import os
@@ -19,24 +21,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-_TICKET = r"\w*-\d+-\d+-[0-9a-f]{8}\.\d+"
-_FILE = re.compile(rf"({_TICKET})\.(.+)")
+_SUBMISSION = r"\w*-\d+-\d+-[0-9a-f]{8}\.\d+"
+_FILE = re.compile(rf"({_SUBMISSION})\.(.+)")
 
 
-class Traces(NamedTuple):
-    """What the latest life of a job has left."""
+class Markers(NamedTuple):
+    """The marker files of a job's latest start."""
 
-    life: int | None
-    """None until it starts."""
+    restart: int | None
+    """SLURM_RESTART_COUNT, or None until the job starts."""
     names: frozenset[str]
 
     @classmethod
-    def among(cls, suffixes: Collection[str]) -> "Traces":
-        lives = [
+    def among(cls, suffixes: Collection[str]) -> "Markers":
+        restarts = [
             int(suffix.removesuffix(".start")) for suffix in suffixes if re.fullmatch(r"\d+\.start", suffix)
         ]
-        life = max(lives, default=None)
-        return cls(life, frozenset(s.partition(".")[2] for s in suffixes if s.startswith(f"{life}.")))
+        restart = max(restarts, default=None)
+        return cls(restart, frozenset(s.partition(".")[2] for s in suffixes if s.startswith(f"{restart}.")))
 
     @property
     def steps(self) -> int:
@@ -50,27 +52,27 @@ class Traces(NamedTuple):
 LATE = 90.0
 """Seconds for which a file that one machine has written may be invisible on another. NFS caches for 60."""
 
-NO_TRACES = Traces(None, frozenset())
+NO_MARKERS = Markers(None, frozenset())
 
 
-def list_traces(folder: Path) -> dict[str, Traces]:
+def list_markers(folder: Path) -> dict[str, Markers]:
     """One look at the folder serves every job."""
     suffixes = defaultdict(list)
     with suppress(FileNotFoundError):
         for name in os.listdir(folder):
             if found := _FILE.fullmatch(name):
                 suffixes[found[1]].append(found[2])
-    return {ticket: Traces.among(each) for ticket, each in suffixes.items()}
+    return {submission: Markers.among(each) for submission, each in suffixes.items()}
 
 
-def ticket_in(script: str) -> str | None:
-    """The ticket of a job, from the path of its script. The job's name and comment stay the user's."""
+def submission_in(script: str) -> str | None:
+    """The submission of a job, from the path of its script. The job's name and comment stay the user's."""
     found = _FILE.fullmatch(os.path.basename(script))
     return found[1] if found and found[2] == "sh" else None
 
 
 @dataclass(frozen=True, slots=True)
-class Ticket:
+class Submission:
     folder: Path
     job_id: str
     serial: int
@@ -87,7 +89,7 @@ class Ticket:
         return self.folder / ".".join(map(str, (self.name, *parts)))
 
     def revoke(self) -> bool:
-        """Make sure that no job will run this ticket. False if one has begun to."""
+        """Make sure that no job will run this submission. False if one has begun to."""
         claim = self.path("claim")
         try:
             # Creating is decided by the file server, so no cache can mislead it.

@@ -11,8 +11,8 @@ import anyio
 import distributed
 
 from asyncglob_adapters.dask.batch import Batch
-from asyncglob_adapters.dask.task import end_session, end_trial, place, run_trial
-from asyncglob_adapters.outage import Outage, Patience, back_off
+from asyncglob_adapters.dask.task import end_session, end_trial, metadata_key, run_trial
+from asyncglob_adapters.outage import Outage, OutageLimits, back_off
 from asyncglob_adapters.simulator import Job, Outputs
 from asyncglob_base.errors import SetupError, SimulatorError
 from asyncglob_base.log import get_logger
@@ -25,22 +25,22 @@ _MAX_KILLED = 3
 """Dask gives a task up after some worker deaths, even if it only waited there. So often, we send it again."""
 
 
-class Link:
+class Connection:
     """`offer` is called with the number of the cluster's threads whenever that changes."""
 
     def __init__(
-        self, cluster: Any, run_id: str, parcel: bytes, patience: Patience, offer: Callable[[int], None]
+        self, cluster: Any, run_id: str, payload: bytes, limits: OutageLimits, offer: Callable[[int], None]
     ) -> None:
         self._cluster = cluster
         self._run_id = run_id
-        self._parcel = parcel
-        self._patience = patience
+        self._payload = payload
+        self._limits = limits
         self._offer = offer
         self._session = secrets.token_hex(4)
         self._serial = itertools.count()
         self._client: Any = None
         self._threads = 0
-        self._staffed_at = time.monotonic()
+        self._had_workers_at = time.monotonic()
         self._trials: set[anyio.CancelScope] = set()
         self._cause = ""
 
@@ -52,7 +52,7 @@ class Link:
                 cluster = await stack.enter_async_context(cluster.started())
             self._address = _address_of(cluster)
             self._security = getattr(cluster, "security", None)
-            self._outage = Outage(f"the Dask cluster at {self._address}", self._patience)
+            self._outage = Outage(f"the Dask cluster at {self._address}", self._limits)
             stack.push_async_callback(self._leave)
             for failures in itertools.count(1):
                 left = await self._check()
@@ -123,7 +123,7 @@ class Link:
     async def _stop(self, client: Any, future: Any, job: Job) -> None:
         if client.status == "running" and client is self._client:
             await future.cancel()
-            if starts := await client.get_metadata(place(job.run_id, "starts", job.id), default=[]):
+            if starts := await client.get_metadata(metadata_key(job.run_id, "starts", job.id), default=[]):
                 address = starts[-1][0]
                 if address in await client.nthreads():
                     await client.run(end_trial, future.key, workers=[address], on_error="ignore")
@@ -136,14 +136,14 @@ class Link:
                     trial.cancel()
 
     async def _check(self) -> float:
-        """Connect if need be, and follow the cluster's size. Gives the seconds of patience that are left."""
+        """Connect if need be, and follow the cluster's size. Gives the seconds left before giving up."""
         try:
             if self._client is None:
                 await self._connect()
             with anyio.fail_after(_ANSWER_WITHIN):
                 # A client reconnects by itself, to a scheduler that has then forgotten us.
                 known = self._client.status == "running" and await self._client.get_metadata(
-                    place(self._run_id, "session"), default=None
+                    metadata_key(self._run_id, "session"), default=None
                 )
                 if known != self._session:
                     raise ConnectionError("the connection to the scheduler was lost")
@@ -156,9 +156,9 @@ class Link:
             self._threads = threads
             self._offer(max(threads, 1))
         if threads or not self._trials or not self._outage.ever_answered:
-            self._staffed_at = time.monotonic()
+            self._had_workers_at = time.monotonic()
             self._outage.answered()
-        elif time.monotonic() - self._staffed_at > min(self._outage.limit / 5, 10):
+        elif time.monotonic() - self._had_workers_at > min(self._outage.limit / 5, 10):
             self._cause = "it has no workers"
             return self._outage.missed(self._cause)
         return self._outage.limit
@@ -176,8 +176,8 @@ class Link:
             await self._client
         except (ValueError, TypeError, RuntimeError) as error:
             raise SetupError(f"cannot connect to the Dask scheduler at {self._address}: {error}") from None
-        entry = {"session": self._session, "parcel": self._parcel, "starts": {}}
-        await self._client.set_metadata(place(self._run_id), entry)
+        entry = {"session": self._session, "payload": self._payload, "starts": {}}
+        await self._client.set_metadata(metadata_key(self._run_id), entry)
 
     async def _disconnect(self) -> None:
         client, self._client = self._client, None
@@ -191,7 +191,7 @@ class Link:
     async def _leave(self) -> None:
         if self._client is not None and self._client.status == "running":
             with anyio.move_on_after(10, shield=True), suppress(OSError):
-                await self._client.set_metadata(place(self._run_id), None)
+                await self._client.set_metadata(metadata_key(self._run_id), None)
                 await self._client.run(end_session, self._session, on_error="ignore")
         await self._disconnect()
 
