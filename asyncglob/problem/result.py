@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from asyncglob.problem.front import Front
+from asyncglob.problem.noise.confirmation import confirmed
 from asyncglob.problem.noise.detection import ADVICE, notice
 from asyncglob.problem.noise.estimate import Estimate, with_error
 from asyncglob.problem.record import ProblemRecord
@@ -17,6 +18,7 @@ from asyncglob.problem.trial import Trial
 
 if TYPE_CHECKING:
     from asyncglob.problem.fit_statistics import Fit
+    from asyncglob.problem.noise.designs import Designs
 
 STOP_REASONS = {
     "max_trials": "the budget of trials is spent",
@@ -69,9 +71,7 @@ class Result:
         self.failed = sum(trial.status == "failed" and not trial.known for trial in self.trials)
         contenders: Sequence[Trial] = self.trials
         if record.noisy:
-            from asyncglob.problem.noise.conclusion import conclude  # it loads SciPy
-
-            contenders = conclude(record, self.trials)
+            contenders = confirmed(record, self.trials) or self._designs.estimates()
         self._front = Front(record, contenders)
         self.front = self._front.trials
         self.best = self._front.best
@@ -105,6 +105,15 @@ class Result:
         elif self.best is not None and ADVICE not in self._detail:
             sentences += self._signs_of_noise
         return " ".join([*sentences, self._detail]).replace(" \n", "\n").strip()
+
+    @cached_property
+    def _designs(self) -> "Designs":
+        """The model of a noisy run's trials."""
+        from asyncglob.problem.noise.designs import Designs  # it loads SciPy
+
+        designs = Designs(self._record)
+        designs.update(self.trials)
+        return designs
 
     @cached_property
     def _signs_of_noise(self) -> list[str]:

@@ -44,6 +44,10 @@ def other_designs(result: Result, count: int) -> list[Trial]:
     trials = [trial for trial in result.trials if trial._inside]
     if not result.success or not space.dimension or len(result._record.goals) > 1:
         return []
+    if result._record.noisy and result.best:
+        from asyncglob.problem.noise.basins import other_basins  # it loads SciPy
+
+        return [*other_basins(result._designs, space.encode(result.best._key), space.unordered, APART, count)]
     heights = np.array([sign * (trial.value or 0.0) if trial.feasible else np.inf for trial in trials])
     points = embed(space, unit_points(space, trials))
     order = np.argsort(heights, kind="stable")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyncglob.problem.noise.estimate import Estimate
+from asyncglob.problem.noise.estimate import Estimate, with_error
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import goal_name, show
@@ -14,7 +14,7 @@ from asyncglob.problem.space import Space
 from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import Choice, Variable
 from asyncglob.report.designs import bounds_touched
-from asyncglob.report.limits import standing
+from asyncglob.report.limits import standing, with_errors
 
 
 class Entry(NamedTuple):
@@ -23,9 +23,13 @@ class Entry(NamedTuple):
     unit: str = ""
     error: float = math.nan
     """The standard error: NaN if there is none, and infinite if the data leave the value open."""
+    estimated: bool = False
+    """The value is a mean under noise, whose digits end where those of its error do."""
 
     def text(self, digits: int = 7) -> str:
         """The value with its standard error and its unit."""
+        if self.estimated:
+            return f"{with_error(self.value, self.error)} {show(self.unit)}".rstrip()
         error = f"+- {show_error(self.error)}" if math.isfinite(self.error) else ""
         doubt = "(not determined)" if self.error == math.inf else ""
         return " ".join(filter(None, [show(self.value, digits), error, show(self.unit), doubt]))
@@ -56,6 +60,8 @@ def trial_name(trial: Trial) -> str:
 
 def goal_entry(record: ProblemRecord, trial: Trial) -> Entry:
     name = goal_name(record, trial)
+    if isinstance(trial, Estimate) and trial.value is not None:
+        return Entry(name, trial.value, record.units.get(name, ""), trial.uncertainty, estimated=True)
     return Entry(name, trial.value, record.units.get(name, ""))
 
 
@@ -65,7 +71,7 @@ def goal_entries(record: ProblemRecord, trial: Trial) -> list[Entry]:
         return [goal_entry(record, trial)] * len(trial.values)
     errors = trial.uncertainties if isinstance(trial, Estimate) else [math.nan] * len(trial.values)
     return [
-        Entry(name, value, record.units.get(name, ""), error)
+        Entry(name, value, record.units.get(name, ""), error, isinstance(trial, Estimate))
         for name, value, error in zip(record.goal_names, trial.values, errors, strict=True)
     ]
 
@@ -123,6 +129,8 @@ class Details:
         self.bounds = bounds_touched(space, trial)
         margins = record.margins(trial._constraints)
         self.constraints = [standing(*each, record.names, self.scope) for each in margins.items()]
+        if isinstance(trial, Estimate):
+            self.constraints = with_errors(self.constraints, record, trial)
 
     def error(self, element: str) -> float:
         return self.errors.get(element, math.nan)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from asyncglob.problem.comparisons import split_tolerance
 from asyncglob.problem.formulas.nodes import Node, Scope, UndefinedError
 from asyncglob.problem.formulas.operations import COMPARISONS
 from asyncglob.problem.names import Names
+from asyncglob.problem.noise.estimate import Estimate, with_error
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.rows import show
 from asyncglob.problem.variables import is_number
 from asyncglob_base.errors import SetupError
@@ -43,12 +45,18 @@ class Standing:
     label: str
     margin: float
     readings: list[Reading]
+    error: float = 0.0
+    """The margin's standard error, in a noisy run."""
 
     @property
     def verdict(self) -> str:
         if math.isnan(self.margin):
             return "not reached"
-        return f"{'margin' if self.margin >= 0 else 'broken by'} {abs(self.margin):.4g}"
+        return f"{'margin' if self.margin >= 0 else 'broken by'} {self.amount}"
+
+    @property
+    def amount(self) -> str:
+        return with_error(abs(self.margin), self.error) if self.error > 0 else f"{abs(self.margin):.4g}"
 
     @property
     def relative_margin(self) -> float:
@@ -97,6 +105,19 @@ def standing(label: str, margin: float, names: Names, scope: Scope) -> Standing:
     if readings and re.fullmatch(r"\w+ <= 0", label) and readings[0].value != -margin:
         readings = []
     return Standing(label, margin, readings)
+
+
+def with_errors(standings: list[Standing], record: ProblemRecord, estimate: Estimate) -> list[Standing]:
+    """Beside a margin from the model, the design's few outputs are left out: they would contradict it."""
+    found, start = [], 0
+    for each, (_, size) in zip(standings, record.constraints, strict=True):
+        own = slice(start, start := start + size)
+        _, error = max(
+            zip(estimate._constraints[own], estimate._errors[own], strict=True), default=(0.0, 0.0)
+        )
+        readings = [] if error > 0 and estimate._source == "model" else each.readings
+        found.append(replace(each, error=error, readings=readings))
+    return found
 
 
 def _read(comparison: Limit, scope: Scope) -> Reading | None:

@@ -12,11 +12,20 @@ from rich.text import Text
 
 from asyncglob.engine.journal.folders import TRIALS
 from asyncglob.problem.fit_statistics import Fit
+from asyncglob.problem.noise.estimate import Estimate
 from asyncglob.problem.result import Result
 from asyncglob.problem.rows import is_sequence, printable, show
 from asyncglob.problem.trial import Trial
 from asyncglob.report.designs import other_designs
-from asyncglob.report.details import Details, Entry, brief_entries, free_entries, standard_errors, trial_name
+from asyncglob.report.details import (
+    Details,
+    Entry,
+    brief_entries,
+    free_entries,
+    goal_entry,
+    standard_errors,
+    trial_name,
+)
 from asyncglob.report.failures import group_failures
 from asyncglob.report.fits import misfits, show_correlation, strongest_correlations
 from asyncglob.report.front import front_lines, goal_cells
@@ -86,7 +95,9 @@ def _rivals(result: Result, width: int, room: int) -> list[str]:
     space, lines = result._record.space, []
     for trial in other_designs(result, min(room - 1, 3)):
         cells = [each.cell(4) for each in free_entries(space, trial)]
-        lead = f"{INDENT}{show(trial.value)} ({trial_name(trial)}) at "
+        lead = (
+            f"{INDENT}{goal_entry(result._record, trial)._replace(unit='').text()} ({trial_name(trial)}) at "
+        )
         if len(lead + ", ".join(cells)) > width:
             gaps = np.abs(space.encode(trial._key) - space.encode(result.best._key))
             cells = [cells[axis] for axis in np.argsort(-gaps, kind="stable")]
@@ -190,6 +201,7 @@ def _verdict(details: Details, width: int, balanced: bool) -> list[Text]:
     cells = [] if goal.value is None else [f"{show(goal.name)} =", goal.text()]
     cells = goal_cells(details.goals) if details.goals[1:] else cells
     source = "a known result" if trial.known else trial_name(trial)
+    source = trial._basis if isinstance(trial, Estimate) else source
     lines = [Text(line, "bold") for line in fill([lead, *cells, f" ({source})"], width)]
     lines[0].stylize(style, 0, len(lead))
     return lines

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from asyncglob.problem import pareto
-from asyncglob.problem.noise.estimate import Estimate, from_repeats, table
+from asyncglob.problem.noise.estimate import Estimate, plain_means, table
 from asyncglob.problem.noise.surrogate import Surrogate
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.space import FloatArray
@@ -15,6 +15,10 @@ from asyncglob.problem.trial import Trial
 LEAST_TRIALS = 5
 """For a model."""
 MOST_CANDIDATES = 3000
+MOST_ON_FRONT = 30
+DOUBT = 1.3
+"""A factor on the model's standard error, which takes the learnt hyperparameters for exact and so is too
+small. Without it, two errors cover about 90% of the true means."""
 
 
 class Designs:
@@ -73,17 +77,29 @@ class Designs:
         front = feasible[pareto.nondominated(values[feasible])]
         return [int(front[place]) for place in pareto.spread(values[front], count)[:count]]
 
+    def heights(self) -> dict[bytes, tuple[float, bool]]:
+        """Each design's mean of the first goal, to be minimised, and whether it could be the answer."""
+        if not self.modelled or not self.surrogate.goals:
+            return {}
+        means = self.surrogate.goals[0].means(self.points)
+        sure = self.surrogate.shortfall(self.points, math.inf) == 0
+        return dict(zip(self.keys, zip(means.tolist(), sure.tolist(), strict=True), strict=True))
+
+    def estimates(self) -> list[Estimate]:
+        """Of the leaders."""
+        return [self.estimate(place) for place in self.leaders(MOST_ON_FRONT)]
+
     def estimate(self, place: int) -> Estimate:
         own = self._trials[self.keys[place]]
-        plain = from_repeats(own, self._goal_count, "few")
+        means, errors = plain_means(own, self._goal_count)
         if not self.modelled:
-            return plain
-        means, errors = table([plain], self._goal_count)[0], np.zeros(self._goal_count + len(plain._errors))
+            return Estimate(own, means, errors, self._goal_count, "few")
+        errors[:] = 0.0  # of what is exact, or far from its limit
         for column, model in (dict(enumerate(self.surrogate.goals)) | self.surrogate.constraints).items():
             if column not in self._record.exact:
                 found = model.forecast(self.points[place][None])
                 sign = self._signs[column] if column < self._goal_count else 1.0
-                means[column], errors[column] = sign * found.means[0], math.sqrt(found.variances[0])
+                means[column], errors[column] = sign * found.means[0], DOUBT * math.sqrt(found.variances[0])
         estimate = Estimate(own, means, errors, self._goal_count, "model")
         if (outputs := estimate._outputs) is not None:  # the design's own trials were the lucky ones
             names = [

@@ -48,17 +48,21 @@ class Estimate(Trial):
     def uncertainty(self) -> float:
         return self.uncertainties[0]
 
+    @property
+    def _basis(self) -> str:
+        if self._source == "model":
+            return "the model's estimate"
+        count = len(self.trials)
+        return f"the mean of {count} {'fresh ' * (self._source == 'fresh')}trial{'s' * (count > 1)}"
+
     def _explain(self) -> list[str]:
         """Sentences that say where the figures come from."""
-        trials = (
-            f"{len(self.trials)} {'fresh ' * (self._source == 'fresh')}trial{'s' * (len(self.trials) > 1)}"
-        )
-        source = {
-            "fresh": f"the mean of {trials}, which had no part in choosing the design",
-            "model": "the model's estimate, which no fresh trials have confirmed",
-            "few": f"the mean of {trials} alone, and may be a lucky one",
+        remark = {
+            "fresh": "which had no part in choosing the design",
+            "model": "which no fresh trials have confirmed",
+            "few": "which may be lucky",
         }[self._source]
-        sentences = [f"{'Each' if self._other_values else 'The'} value is {source}."]
+        sentences = [f"{'Each' if self._other_values else 'The'} value is {self._basis}, {remark}."]
         if any(self._errors) and not math.isnan(chance := self.feasible_probability):
             sentences.append(f"The constraints hold in the mean with a probability of {percent(chance)}.")
         return sentences
@@ -92,8 +96,8 @@ def table(trials: Sequence[Trial], goal_count: int) -> FloatArray:
     return np.array([(*(each.values or none), *each._constraints) for each in trials], float)
 
 
-def from_repeats(trials: Sequence[Trial], goal_count: int, source: Source) -> Estimate:
-    """The plain means of one design's trials.
+def plain_means(trials: Sequence[Trial], goal_count: int) -> tuple[FloatArray, FloatArray]:
+    """Of each column of one design's `table`, and their standard errors.
 
     A standard error is s / sqrt(n) times sqrt((n - 1) / (n - 3)), the deviation of Student's t, since s is
     itself uncertain (JCGM 101:2008, 6.4.9). Two of them then cover about 95% whatever n is.
@@ -104,7 +108,7 @@ def from_repeats(trials: Sequence[Trial], goal_count: int, source: Source) -> Es
         n, constant = len(values), len(values) > 0 and bool((values == values[0]).all())
         means.append(values[0] if constant else values.mean() if n else math.nan)
         errors.append(math.nan if n < LEAST_REPEATS else 0.0 if constant else values.std() / math.sqrt(n - 3))
-    return Estimate(trials, np.array(means), np.array(errors), goal_count, source)
+    return np.array(means), np.array(errors)
 
 
 def _mean_output(name: str, trials: Sequence[Trial]) -> Any:

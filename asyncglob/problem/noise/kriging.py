@@ -27,7 +27,7 @@ from asyncglob.problem.space import FloatArray
 SIGNAL, TREND, NOISE, ROUGH, COMMON, LENGTH, AXES = range(7)
 """The hyperparameters' places: logs, but a logit for COMMON. Each axis's length and then its tilt follow."""
 # The normal prior's mean and deviation, and the bounds, for values with a deviation of 1.
-_PRIORS = [(0, 3, -14, 10), (-2, 4, -14, 8), (-4, 4, -24, 2), (-7, 3, -16, -1.5), (-2, 3, -7, 6)]
+_PRIORS = [(0, 3, -14, 10), (-2, 4, -14, 8), (-4, 4, -24, 2), (-5, 3, -16, 1), (-2, 3, -7, 6)]
 _AXIS, _TILT = (0, 0.7, -4, 4), (0, 0.7, -6, 6)
 RELEARN = 1.15
 """The hyperparameters are learnt again when the trials have grown by this factor."""

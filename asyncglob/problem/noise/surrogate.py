@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from asyncglob.problem.noise.kriging import Forecast, Kriging
@@ -12,8 +13,11 @@ from asyncglob.problem.space import FloatArray, Space
 
 SURE = 0.96
 """A design counts as feasible if its confirmation is this likely to find it so."""
-CAUTION = 0.3
-"""Standard errors that are added to a mean before designs are compared, so that a guess does not win."""
+CAUTION, FINAL_CAUTION = 0.3, 0.7
+"""Standard errors that are added to a mean before designs are compared, so that a guess does not win.
+
+The search can afford more of a guess than the answer can.
+"""
 _HUGE = 1e100
 
 
@@ -53,15 +57,19 @@ class Surrogate:
             total += log_ndtr(-found.means / np.sqrt(found.variances + found.noise / repeats))
         return total
 
+    def likely(self, points: FloatArray) -> NDArray[np.bool_]:
+        """More likely feasible than not."""
+        return self.log_chance(points) > math.log(0.5)
+
     def shortfall(self, points: FloatArray, repeats: float) -> FloatArray:
         """0 where a design counts as feasible, and greater the less likely that is."""
         return np.maximum(math.log(SURE) - self.log_chance(points, repeats), 0.0)
 
     def cautious(self, points: FloatArray) -> FloatArray:
         """A column for each goal: the values by which designs are compared."""
-        columns = [cautious(each.forecast(points)) for each in self.goals]
+        columns = [cautious(each.forecast(points), FINAL_CAUTION) for each in self.goals]
         return np.column_stack(columns) if columns else np.zeros((len(points), self._goal_count))
 
 
-def cautious(found: Forecast) -> FloatArray:
-    return np.asarray(found.means + CAUTION * np.sqrt(found.variances))
+def cautious(found: Forecast, caution: float) -> FloatArray:
+    return np.asarray(found.means + caution * np.sqrt(found.variances))

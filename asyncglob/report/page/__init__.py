@@ -62,6 +62,7 @@ def render(run: StoredRun) -> str:
         "seconds": describe_seconds,
         "count": "{:,}".format,
         "trial_name": trial_name,
+        "signs": lambda text: text.replace(" +- ", " ± "),
         "show_error": show_error,
         "show_correlation": show_correlation,
         "misfits": misfits,

@@ -16,6 +16,7 @@ MARKERS: dict[str, dict[str, Any]] = {
     "infeasible": {"symbol": "circle-open", "color": INFEASIBLE, "size": 7, "line": {"width": 1.6}},
     "failed": {"symbol": "x-thin", "size": 7, "line": {"color": FAILED, "width": 1.5}},
     "known": {"symbol": "square", "color": KNOWN, "size": 6, "opacity": 0.6},
+    "fresh": {"symbol": "circle", "color": BEST, "size": 6, "opacity": 0.6},
     "other design": {"symbol": "diamond", "color": "white", "size": 11, "line": {"color": INK, "width": 1.5}},
     "best": {"symbol": "star", "color": BEST, "size": 17, "line": {"color": "white", "width": 1}},
 }
@@ -27,6 +28,10 @@ AXIS = {
     "minexponent": 7,
     "minorloglabels": "complete",
 }
+
+
+def error_bars(below: list[float], above: list[float]) -> dict[str, Any]:
+    return {"array": above, "arrayminus": below, "color": INK, "thickness": 1.2, "width": 5}
 
 
 def label(value: object) -> str:

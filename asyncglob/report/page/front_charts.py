@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from asyncglob.problem import pareto
+from asyncglob.problem.noise.estimate import Estimate
 from asyncglob.problem.rows import show
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
@@ -18,6 +19,7 @@ from asyncglob.report.page.figures import (
     INK,
     MARKERS,
     Figure,
+    error_bars,
     figure,
     label,
     title,
@@ -69,6 +71,12 @@ def _pair(view: View, x: int, y: int) -> Figure:
             "mode": "markers",
             "marker": marker,
         }
+        if name == "front" and view.record.noisy:
+            errors = 2 * np.array([each.uncertainties for each in trials if isinstance(each, Estimate)]).T
+            trace |= {
+                f"error_{axis}": error_bars(*[errors[goal].tolist()] * 2)
+                for axis, goal in (("x", x), ("y", y))
+            }
         if not pickable:  # or they would take the clicks that are meant for the front
             return trace | {"hoverinfo": "skip"}
         notes = [_note(view, trial) for trial in trials]
@@ -89,7 +97,11 @@ def _pair(view: View, x: int, y: int) -> Figure:
             [each for each in rest if not each.feasible],
             MARKERS["infeasible"] | {"color": INFEASIBLE, "size": 5, "opacity": 0.5},
         ),
-        marks("beaten", [each for each in rest if each.feasible], {"color": FAINT, "size": 5}),
+        marks(
+            "single trial" if view.record.noisy else "beaten",
+            [each for each in rest if each.feasible],
+            {"color": FAINT, "size": 5},
+        ),
         marks("rest of the front", further[:: len(further) // BACKGROUND + 1], {"color": ACCENT, "size": 4}),
         marks("front", view.offered, dot, True),
         marks("balanced", [view.best], MARKERS["best"], True),

@@ -20,7 +20,8 @@ class Scale:
     that differ only in their later digits.
     """
 
-    def __init__(self, values: FloatArray, best: float) -> None:
+    def __init__(self, values: FloatArray, best: float, noise: float = 0.0) -> None:
+        """Differences of the size of the `noise` are not magnified."""
         self._best, self._width = best, 0.0
         self.axis: dict[str, Any] = {}
         gaps = np.abs(values / 2 - best / 2)  # halved, so that the difference cannot overflow
@@ -30,7 +31,7 @@ class Scale:
         if values.min() > 0 and 0 < best < np.median(values) / (2 * CROWDED):
             self.axis = log_axis(values)
         elif CROWDED * half < gaps.max():
-            self._width = 2 * max(quarter, (most or gaps.max()) / STRETCH)
+            self._width = 2 * max(quarter, noise, (most or gaps.max()) / STRETCH)
             # A few huge values, such as a penalty, would still flatten the rest.
             shown = values[gaps / STRETCH <= (most or gaps.max())]
             self.axis = self._stretched_axis(float(shown.min()), float(shown.max()))

@@ -76,6 +76,7 @@ def slices(view: View) -> list[Figure]:
         for name, trials in groups.items():
             heights = view.map_scale([trial.value for trial in trials])
             marks = view.markers(name, trials, view.along(axis, points[name][:, axis]), heights)
+            marks |= view.error_bars(trials, view.map_scale)
             if all(trial.value is None for trial in trials):  # so along the top edge
                 marks |= {"y": [0.97] * len(trials), "yaxis": "y2"}
             elif name in ("known", "feasible", "infeasible") and not alone:
@@ -118,7 +119,7 @@ def parallel_coordinates(view: View) -> Figure:
         ("infeasible", [trial for trial in sample if kind(trial) == "infeasible"], INFEASIBLE, 1, 0.3),
         ("failed", [trial for trial in sample if kind(trial) == "failed"], FAILED, 1, 0.4),
         ("front" if view.offered else "best tenth", view.offered or feasible[1:tenth], ACCENT, 1.2, 0.8),
-        ("best", [view.best] if view.offered and view.best else feasible[:1], BEST, 3.5, 1),
+        ("best", [view.best] if view.best and view.best.feasible else [], BEST, 3.5, 1),
     ]
     data = [
         {

@@ -39,6 +39,8 @@ def trial_table(view: View) -> dict[str, Any]:
         columns.append(("known", [trial.known for trial in trials]))
     if any(trial.error is None and not trial.feasible for trial in trials):
         columns.append(("feasible", [trial.feasible for trial in trials]))
+    if view.record.noisy:
+        columns.append(("seed", [trial.seed for trial in trials]))
     columns.append(("seconds", [_rounded(trial.duration, 3) for trial in trials]))
     if any(trial.error for trial in trials):
         columns.append(("cause of failure", [trial.error for trial in trials]))

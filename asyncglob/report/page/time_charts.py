@@ -51,7 +51,7 @@ def gains(view: View, trials: list[Trial]) -> list[Trial]:
     """The trials that beat all before them."""
     found: list[Trial] = []
     for trial in trials:
-        if (not found or view.height(trial) < view.height(found[-1])) and trial.feasible:
+        if (not found or view.height(trial) < view.height(found[-1])) and view.counts(trial):
             found.append(trial)
     return found
 
@@ -98,13 +98,14 @@ def best_by_trial(view: View) -> Figure:
             if own and name != "other design":
                 heights = view.scale([trial.value for trial in own])
                 marks = view.markers(name, own, [abs(trial.number) for trial in own], heights)
+                marks |= view.error_bars(own, view.scale)
                 data.append(
                     marks | {"xaxis": "x2" if known else "x", "legendgroup": name, "showlegend": first}
                 )
                 first = False
     steps = _steps(view, view.trials)
     last = max([0, *(trial.number for trial in view.trials)])
-    heights = view.scale([trial.value for trial in steps])
+    heights = view.scale([view.sign * view.height(trial) for trial in steps])
     data.append(_staircase([max(trial.number, 0) for trial in steps], heights, last))
     if not any(each.get("xaxis") == "x2" for each in data):
         return figure(data, title("trial"), view.value_axis(view.scale))
@@ -120,7 +121,7 @@ def best_by_time(view: View, clock: Clock) -> Figure:
         return 0.0 if trial.known else trial.finished or 0.0
 
     steps = _steps(view, sorted(view.trials, key=moment))
-    heights = view.scale([trial.value for trial in steps])
+    heights = view.scale([view.sign * view.height(trial) for trial in steps])
     line = _staircase(clock(list(map(moment, steps))).tolist(), heights, clock.total / clock.unit)
     return figure([line], clock.axis, view.value_axis(view.scale), showlegend=True)
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from asyncglob.problem.noise.estimate import Estimate
 from asyncglob.problem.result import Result
-from asyncglob.problem.rows import goal_name
+from asyncglob.problem.rows import goal_name, show
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import Choice
 from asyncglob.report.designs import other_designs, unit_points
 from asyncglob.report.details import Details, brief_entries, trial_name
-from asyncglob.report.page.figures import MARKERS, label, title
+from asyncglob.report.page.figures import MARKERS, error_bars, label, title
 from asyncglob.report.page.model import fit_model
 from asyncglob.report.page.scale import Scale, log_axis, padded
 
@@ -42,6 +43,9 @@ class View:
         self.kinds: dict[str, list[Trial]] = {name: [] for name in KINDS}
         for trial in self.trials:
             self.kinds[kind(trial)].append(trial)
+        self._means = result._designs.heights() if self.record.noisy else {}
+        estimates = (each for each in [*result.front, self.best] if isinstance(each, Estimate))
+        self._fresh = {trial.number for each in estimates if each._source == "fresh" for trial in each.trials}
         self._ranked = sorted(self.kinds["feasible"], key=self.height)
         self.leaders = self.offered or self._ranked[: min(max(len(self._ranked) // 3, 5), MODELLED)]
         """Those, or the best third of the feasible trials."""
@@ -51,15 +55,42 @@ class View:
         self.model = fit_model(points, heights, self.space.unordered)
         self.importance = self.model.importance(self.space.levels) if self.model else None
         best = result.front[0].values[0] if result.front else result.fun if math.isfinite(result.fun) else 0.0
-        self.scale = Scale(np.array([trial.value for trial in self.trials if trial.value is not None]), best)
+        noise = 4 * (result.uncertainty or 0.0)  # about one trial's
+        self.scale = Scale(
+            np.array([trial.value for trial in self.trials if trial.value is not None]), best, noise
+        )
         """For the progress, where the last gains must show."""
         _, spread = np.unique((points / SPREAD).astype(int), axis=0, return_index=True)
-        self.map_scale = Scale(self.sign * heights[spread], best)
+        self.map_scale = Scale(self.sign * heights[spread], best, noise)
         """For the slices. The crowd of trials near the best must not distort the landscape."""
 
     def height(self, trial: Trial) -> float:
-        """The value, with lower better."""
+        """The value, with lower better. Under noise it is the design's mean."""
+        if trial._key in self._means:
+            return self._means[trial._key][0]
         return math.nan if trial.value is None else self.sign * trial.value
+
+    def counts(self, trial: Trial) -> bool:
+        """It is feasible; under noise, in the mean."""
+        return self._means.get(trial._key, (0.0, False))[1] if self._means else trial.feasible
+
+    def behind(self, trial: Trial) -> str:
+        """How far another design's value is from the best's."""
+        gap = self.sign * ((trial.value or 0.0) - self.result.fun)
+        if isinstance(trial, Estimate) and gap < 2 * math.hypot(
+            trial.uncertainty, self.result.uncertainty or 0.0
+        ):
+            return "too close to tell"
+        return show(abs(gap), 3)
+
+    def error_bars(self, trials: list[Trial], scale: Scale) -> dict[str, Any]:
+        """For the marks of estimates: two standard errors each way."""
+        estimates = [each for each in trials if isinstance(each, Estimate) and each.value is not None]
+        if not estimates:
+            return {}
+        values, errors = np.array([(each.value, 2 * each.uncertainty) for each in estimates]).T
+        low, middle, high = (np.array(scale(values + side * errors)) for side in (-1, 0, 1))
+        return {"error_y": error_bars((middle - low).tolist(), (high - middle).tolist())}
 
     def witness(self, trial: Trial) -> Details | None:
         """Another trial with a value, which shows what does not change from one trial to the next."""
@@ -81,9 +112,10 @@ class View:
     def groups(self, count: int) -> dict[str, list[Trial]]:
         """The trials to mark, by kind, in the order of drawing."""
         sample = self.sample(count)
-        groups: dict[str, list[Trial]] = {name: [] for name in ("known", *KINDS)}
+        groups: dict[str, list[Trial]] = {name: [] for name in ("known", *KINDS, "fresh")}
         for trial in sample:
-            groups["known" if trial.known and trial.feasible else kind(trial)].append(trial)
+            name = "fresh" if trial.number in self._fresh else kind(trial)
+            groups["known" if trial.known and trial.feasible else name].append(trial)
         groups |= {
             "other design": self.others,
             "best": [self.best] if self.best and self.best.feasible else [],
@@ -94,6 +126,8 @@ class View:
         """With no constraint, "feasible" would only puzzle."""
         if name == "best" and self.several:
             return "balanced"
+        if name == "fresh":
+            return "fresh trial"
         return "trial" if name == "feasible" and not self.result._record.constraints else name
 
     def markers(self, name: str, trials: list[Trial], x: list[Any], y: list[Any]) -> dict[str, Any]:

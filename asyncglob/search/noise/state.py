@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from asyncglob.problem.front import Front
-from asyncglob.problem.noise.conclusion import MOST_ON_FRONT, confirmed, last_round, round_name
-from asyncglob.problem.noise.designs import Designs
+from asyncglob.problem.noise.confirmation import confirmed, last_round, round_name
+from asyncglob.problem.noise.designs import MOST_ON_FRONT, Designs
 from asyncglob.problem.noise.estimate import LEAST_REPEATS, Estimate
 from asyncglob.problem.outputs import Answer, Assessment
 from asyncglob.problem.problem import Problem
@@ -126,7 +126,7 @@ class NoisyState(SearchState):
     def watch(self, target: float | tuple[float, ...] | None, stall: int | None) -> None:
         """Keep `best` up to date from now on, and end by these rules."""
         self._rules = Rules(self.problem.record.signs, target, stall, len(self.trials))
-        fresh = confirmed(self.problem.record, last_round(self.problem.record, self.trials))
+        fresh = confirmed(self.problem.record, self.trials)
         if any(self._rules.reached(each, 1.0) for each in fresh):
             self.close("target")
         self.review()
@@ -146,7 +146,7 @@ class NoisyState(SearchState):
     def review(self) -> None:
         """Bring `best` up to date. It fits the models, which takes a while."""
         record = self.problem.record
-        if fresh := confirmed(record, last_round(record, self.trials)):
+        if fresh := confirmed(record, self.trials):
             self.front.replace(fresh)
             return
         leaders = self._model().leaders(MOST_ON_FRONT)
@@ -279,7 +279,7 @@ class NoisyState(SearchState):
         """A round for the target must bear it out."""
         if self._closing != ("target", "") or len(ended.trials) < self._wanted or self._rules is None:
             return
-        if not any(self._rules.reached(each, 1.0) for each in confirmed(self.problem.record, ended.trials)):
+        if not any(self._rules.reached(each, 1.0) for each in confirmed(self.problem.record, self.trials)):
             self._rules.refuted(len(self.trials), len(ended.trials))
             self._closing = self._round = None
 

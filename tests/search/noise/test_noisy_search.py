@@ -216,3 +216,15 @@ def test_without_noisy_no_point_runs_twice_and_each_has_its_own_seed():
 def test_noisy_must_be_true_or_false():
     with pytest.raises(SetupError, match="noisy must be True or False"):
         Search(BOX, noisy=0.1)
+
+
+def test_an_event_that_the_fresh_trials_never_saw_is_not_called_impossible():
+    search = Search([(0, 1)], max_trials=40, noisy=True)
+    result = drive(search, lambda trial: float(trial.number % 2 and trial.x[0] > 0.5 and trial.number < 30))
+    assert (result.fun, result.uncertainty) == (0, pytest.approx(1 / 9))
+
+
+def test_a_repeatable_simulator_has_no_uncertainty():
+    result = drive(Search(BOX, max_trials=40, noisy=True), lambda trial: bowl(trial.x))
+    assert (result.fun, result.uncertainty) == (bowl(result.x), 0)
+    assert result.fun < 1e-4

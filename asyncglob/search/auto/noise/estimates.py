@@ -7,7 +7,7 @@ import numpy as np
 from asyncglob.problem import pareto
 from asyncglob.problem.noise.kriging import Forecast
 from asyncglob.problem.noise.observations import Integers
-from asyncglob.problem.noise.surrogate import Surrogate, cautious
+from asyncglob.problem.noise.surrogate import CAUTION, FINAL_CAUTION, Surrogate, cautious
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import DONE, FAILED, PENDING, least
 from asyncglob.search.auto.shared import Shared
@@ -34,7 +34,7 @@ class Estimates:
         self._fitted, self._edition = 0, shared.scales.edition
         self._ideal, self._weights = np.zeros(goals), np.ones(goals)
         self._latest: FloatArray | None = None
-        self._width = 0.1
+        self._caution = CAUTION
 
     @property
     def ready(self) -> bool:
@@ -57,6 +57,7 @@ class Estimates:
             best = least(self.surrogate.goals[0].means(points), MOST_TRIED // 2)
             points = points if self.surrogate.constraints else points[best]
         fresh = repeats or 1.5 * math.sqrt(shared.setting.max_trials or shared.trials)
+        self._caution = CAUTION if repeats is None else FINAL_CAUTION
         self.tried = self._ranked(points, fresh)[:MOST_TRIED]
         self._descend(rng, fresh, 3 if repeats is None else 12)
 
@@ -118,7 +119,7 @@ class Estimates:
     def _aim(self, points: FloatArray, rng: np.random.Generator) -> None:
         """At a random place on the front, as it stands."""
         values = np.column_stack([each.means(points) for each in self.surrogate.goals])
-        likely = self.surrogate.log_chance(points) > math.log(0.5)
+        likely = self.surrogate.likely(points)
         front = values[likely] if likely.any() else values
         front = front[pareto.nondominated(front)]
         widths = np.maximum(np.ptp(front, axis=0), 0.1 * values.std(axis=0)) + 1e-100
@@ -127,7 +128,7 @@ class Estimates:
 
     def _ranked(self, points: FloatArray, repeats: float) -> FloatArray:
         risk = self.surrogate.shortfall(points, repeats) + np.maximum(-self.log_running(points) - 2.1, 0.0)
-        return points[np.lexsort((cautious(self.forecast(points)), risk))]
+        return points[np.lexsort((cautious(self.forecast(points), self._caution), risk))]
 
     def _descend(self, rng: np.random.Generator, repeats: float, rounds: int) -> None:
         """An evolution strategy on the models, from the best designs and the last incumbent."""
