@@ -66,6 +66,8 @@ class GapDescent(Paid):
                 max(bid.promise if bid else 0, NO_STEP * characteristic),
                 shared.trials,
             )
+            for region in filter(None, map(self._regions.get, keys[gap])):
+                region.gain = min(region.gain, max(bid.promise if bid else 0, region.gain / 2))
             if bid and (best is None or bid.promise > best.promise):
                 best = bid
         if best is None:
@@ -79,6 +81,8 @@ class GapDescent(Paid):
         self._regions = {row: region for row, region in self._regions.items() if row in members}
         gains = {row: region.gain for row, region in self._regions.items()}
         found = (sides / 2).prod(axis=1)
+        ends = (np.array(keys) >= 0).sum(axis=1) == 1
+        found[ends] = found.max()  # nothing tells how far an end can move, until a step is planned
         for gap, key in enumerate(keys):
             found[gap] = max(found[gap], *(gains.get(row, 0.0) for row in key)) if max(key) >= 0 else 0.0
             if key in self._promises:
@@ -101,7 +105,14 @@ class GapDescent(Paid):
             return None
         if step.values is None:
             return _Bid(GEOMETRY * characteristic, key, region, step)
-        promise = min(self._standing.gain(step.values, gaps), MOST * characteristic)
+        promise = self._standing.gain(step.values, gaps)
+        if (bounded := np.isfinite(bounds)).sum() == 1:
+            # With many goals an end holds next to no volume, so it is worth what it would be with two.
+            advance = ((bounds - step.values) / sizes)[bounded].item()
+            promise = max(promise, advance * self._shared.constants.front_margin)
+        if promise > MOST * characteristic:  # too good to be believed, so other workers must not count on it
+            middle = np.maximum(step.values, np.where(bounded, bounds - sides * sizes / 2, -math.inf))
+            promise, step = MOST * characteristic, step._replace(values=middle)
         return _Bid(promise, key, region, step) if promise > 0 else None
 
     def _region(self, row: int) -> Region:
@@ -122,5 +133,5 @@ class GapDescent(Paid):
         if gain > 0 and row is not None:
             self._regions[row] = own.region.handed_on(row, gain)
         else:
-            own.region.gain /= 2
+            own.region.gain *= MISS
             self._promises[own.key] = MISS * own.promise, self._shared.trials

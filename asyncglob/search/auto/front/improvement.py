@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto import warping
-from asyncglob.search.auto.archive import DONE, FAILED, Rows, least
+from asyncglob.search.auto.archive import DONE, FAILED, VOID, Rows, least
 from asyncglob.search.auto.front.forecasts import GoalModels, OutputModels
 from asyncglob.search.auto.front.hypervolume import Boxes
 from asyncglob.search.auto.front.payoff import Paid
@@ -19,8 +19,11 @@ from asyncglob.search.auto.pool import Offer
 from asyncglob.search.auto.shared import Shared
 from asyncglob.search.auto.space_filling import SpaceFilling
 
-OUTWARD = 0.3
-"""The share of turns with a far reference point, which favours the ends of the front and new pieces."""
+OUTWARD, OUTWARD_LATE = 0.3, 0.6
+"""The share of turns that look for the front's ends and for new pieces, before and after gains are `SLIGHT`."""
+SLIGHT = 2e-3
+DOUBT = 3.0
+"""Such a turn has a far reference point, and widens the deviations by this factor."""
 NARROWINGS = (0.6, 0.3, 0.1, 0.03)
 NEAR_WALL = 0.15
 """Half of the later candidates move onto a bound that is up to this near, since fronts often lie on some."""
@@ -36,7 +39,8 @@ class HypervolumeImprovement(Paid, ExpectedImprovement):
     def propose(self, rng: np.random.Generator) -> Offer | None:
         shared, archive, standing = self._shared, self._shared.archive, self._standing
         seeds, remote = self._seeds(rng), self._filling.candidates(rng, 32)
-        rows, reach = self._patch(anchor := seeds[0, 0])
+        outward = rng.random() < (OUTWARD_LATE if standing.usual_gain < SLIGHT else OUTWARD)
+        rows, reach = self._sample(anchor := seeds[0, 0], outward, rng)
         done, others = rows[archive.state[rows] == DONE], rows[archive.state[rows] != DONE]
         try:
             model = self._models.fit(done, others, rng)
@@ -44,11 +48,14 @@ class HypervolumeImprovement(Paid, ExpectedImprovement):
             return None
         if model is None:
             return None
-        boxes = Boxes(standing, self._reference(done, rng), model.warps)
+        boxes = Boxes(standing, self._reference(done, outward), model.warps)
 
         def worth(points: FloatArray) -> FloatArray:
             means, deviations, log_chance = model.forecast(points)
-            return np.log(np.fmax(boxes.improvement(means, deviations), 1e-300)) + log_chance
+            return (
+                np.log(np.fmax(boxes.improvement(means, deviations * (DOUBT if outward else 1)), 1e-300))
+                + log_chance
+            )
 
         factors: list[Acquisition] = [worth]
         if len(failed := rows[archive.state[rows] == FAILED]):
@@ -60,7 +67,10 @@ class HypervolumeImprovement(Paid, ExpectedImprovement):
         width = min(math.sqrt(reach / archive.dimension), 0.3)
         first, second = seeds[:32, 0], seeds[:32, 1]
         between = first + ~shared.domain.unordered * rng.uniform(-0.3, 0.8, (32, 1)) * (second - first)
-        points = np.vstack([remote, shared.domain.round(between), self._scatter(seeds[:, 0], width, rng)])
+        leaps = seeds[32:64, 1].copy()  # another piece often differs in one variable
+        leaps[np.arange(32), rng.integers(archive.dimension, size=32)] = rng.random(32)
+        moved = shared.domain.round(np.vstack([between, leaps]))
+        points = np.vstack([remote, moved, self._scatter(seeds[:, 0], width, rng)])
         for point in self._climb(factors, points, width, rng):
             admitted = shared.domain.admit(point)
             if admitted is not None and archive.squares_from(admitted).min() > LEAST_DISTANCE**2:
@@ -76,11 +86,28 @@ class HypervolumeImprovement(Paid, ExpectedImprovement):
         volumes = standing.sides(gaps).prod(axis=1) + 1e-300
         rows = gaps.labels[rng.choice(len(volumes), 96, p=volumes / volumes.sum())]
         rows = np.where(rows >= 0, rows, rng.choice(standing.members, rows.shape))
-        return self._shared.archive.points[rng.permuted(rows, axis=1)[:, :2]]
+        return np.asarray(self._shared.archive.points[rng.permuted(rows, axis=1)[:, :2]])
 
-    def _reference(self, done: Rows, rng: np.random.Generator) -> FloatArray:
+    def _sample(self, anchor: FloatArray, outward: bool, rng: np.random.Generator) -> tuple[Rows, float]:
+        """The trials to fit, and the squared distance from `anchor` up to which the fit holds.
+
+        None is dropped for lying close to another, since the model would then repeat its mistakes.
+        """
+        archive, count = self._shared.archive, self._shared.constants.patch
+        rows = np.flatnonzero(archive.state[: archive.count] != VOID)
+        if len(rows) <= 1.3 * count:
+            return rows, math.inf
+        if outward:
+            others = np.setdiff1d(rows, members := self._standing.members)
+            drawn = (rng.permutation(each)[: count // 2] for each in (members, others))
+            return np.unique(np.concatenate([*drawn, rows[-count // 3 :]])), math.inf
+        squares = archive.squares_from(anchor)[rows]
+        near = least(squares, int(1.3 * count))
+        return rows[near], 0.7 * float(squares[near[-1]])
+
+    def _reference(self, done: Rows, outward: bool) -> FloatArray:
         standing = self._standing
-        if rng.random() >= OUTWARD:
+        if not outward:
             return np.full(standing.goals, 1 + self._shared.constants.front_margin)
         return np.asarray(
             np.maximum(np.nanquantile(standing.scaled(standing.values[done]), 0.75, axis=0), 2.0)

@@ -52,14 +52,17 @@ class Paid(Subproblem):
 class Payoffs:
     """Probability matching (Thierens, 2005), with a least share so that a change of fortune is noticed."""
 
-    def __init__(self, least: float) -> None:
-        self._least, self._usual = least, 0.0
+    def __init__(self, standing: Standing, least: float) -> None:
+        self._standing, self._least = standing, least
 
     def share(self, members: list[Paid], total: float) -> None:
+        standing = self._standing
         for member in members:
             for gain in member.gains:
-                self._usual += MEMORY / 2 * (gain - self._usual) if self._usual else gain
-                member.payoff += MEMORY * (min(gain / (self._usual or 1.0), 4.0) - member.payoff)
+                standing.usual_gain += (
+                    MEMORY / 2 * (gain - standing.usual_gain) if standing.usual_gain else gain
+                )
+                member.payoff += MEMORY * (min(gain / (standing.usual_gain or 1.0), 4.0) - member.payoff)
             member.gains.clear()
         payoffs = sum(member.payoff + 1e-3 for member in members)
         for member in members:

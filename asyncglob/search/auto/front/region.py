@@ -2,16 +2,20 @@
 
 import copy
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import DONE
 from asyncglob.search.auto.front.minimax import Aim, MinimaxModel
+from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.ellipsoid import Ellipsoid
 from asyncglob.search.auto.local.fitting import Fitter
 from asyncglob.search.auto.local.planner import Plan, Planner
+from asyncglob.search.auto.local.quadratics import Frame
 from asyncglob.search.auto.shared import Shared
 
 LEAST_RADIUS = 1e-9
@@ -54,7 +58,7 @@ class Region:
             self._shape.freeze(frozen)
         if not len(self._shape.free):
             return None
-        frame = self._shape.frame(self.row, self.radius, None)
+        frame = self._widened(self._shape.frame(self.row, self.radius, None))
         table = shared.responses.rows(np.append(self.row, frame.rows))
         if np.isnan(table[0]).any():
             return None
@@ -70,6 +74,18 @@ class Region:
             self.radius *= FRUITLESS
             return None
         return Step(plan, self.radius, model.values(plan.z))
+
+    def _widened(self, frame: Frame) -> Frame:
+        """The nearest trials may all lie along the front, so a few that span other directions join them."""
+        archive = self._shared.archive
+        rows = np.setdiff1d(np.flatnonzero(archive.state[: archive.count] == DONE), [self.row, *frame.rows])
+        z = (archive.points[rows] - frame.centre) @ frame.inverse.T
+        on_slice = np.abs(frame.points(z) - archive.points[rows]).max(axis=1) < 1e-9
+        near = np.flatnonzero(on_slice & (squares(z) < 4))
+        if not len(near):
+            return frame
+        near = near[qr(z[near].T, mode="r", pivoting=True)[1][: z.shape[1]]]
+        return replace(frame, rows=np.append(frame.rows, rows[near]), done=np.vstack([frame.done, z[near]]))
 
     def begin(self, step: Step) -> None:
         self._repairs = self._repairs + 1 if step.values is None else 0

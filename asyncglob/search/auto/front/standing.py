@@ -26,6 +26,8 @@ class Standing:
         self.members: Rows = np.empty(0, np.intp)
         self.expected: dict[bytes, FloatArray] = {}
         """By the pending trial's point."""
+        self.usual_gain = 0.0
+        """A running mean of the scaled hypervolume that a trial adds."""
         self._gaps = Gaps(self.goals)
         self._waiting: list[int] = []
         self._scale: tuple[FloatArray, FloatArray] | None = None

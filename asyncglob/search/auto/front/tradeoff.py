@@ -23,7 +23,7 @@ class TradeOff:
         self._plain, self._composite = (
             HypervolumeImprovement(shared, standing, filling, composite) for composite in (False, True)
         )
-        self._payoffs = Payoffs(shared.constants.front_least)
+        self._payoffs = Payoffs(standing, shared.constants.front_least)
 
     def update(self) -> bool:
         """Set the weights for the next trial. False while there is no front."""
