@@ -28,6 +28,7 @@ class Statement:
     """An ability without which a peer is not run on the problem, as `Peer.abilities` names it."""
     noisy: ClassVar[bool] = False
     """A solver is told so, and is not started again once it has given its answer."""
+    goal_count = 1
 
     def arguments(self, case: "Case") -> dict[str, Any]:
         """For `Search`: the space, the goal, the constraints, and whatever else states the problem."""
@@ -48,6 +49,10 @@ class Statement:
     def numbers(self, case: "Case", answer: Any) -> Sequence[float]:
         """The value and then each constraint, for the referee and the peers. NaN marks a failure."""
         return answer if case.constraints else (float(answer),)
+
+    def goals(self, answer: Any, numbers: Sequence[float]) -> Sequence[float]:
+        """Every goal, for a peer that takes several."""
+        return numbers[:1]
 
 
 def _names(case: "Case") -> list[str]:

@@ -78,12 +78,12 @@ def command(
               calibration, or nist, ode-fits; nist-sum
               worst-cases, or lowpass, masks, chebyshev; yagi
               discrete, or two-loops, hanoi, truss, choose-k, assignment, tour
-              morse, morse-plain, dixon-szego-failing, bbob-mixint-5
+              fronts, morse, morse-plain, dixon-szego-failing, bbob-mixint-5
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
-              ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads, pymoo-ga
+              ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads, pymoo-ga, nsga2
     Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, auto-outputs,
               startup, compiling
-              busy, resume, size, http, interval
+              busy, resume, size, http, interval, standard-errors, yagi-front
     """
     if measure:
         others = [name for name, value in context.params.items() if value and name != "measure"]

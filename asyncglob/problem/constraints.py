@@ -185,6 +185,10 @@ def _function(label: str, function: Callable[..., Any], names: Names) -> Constra
                 if (name := getattr(each, "none_read", None)) in scope.outputs:
                     raise UndefinedError(f"{name} is None") from None
             raise
+        if isinstance(result, str) and result in [
+            each for each in scope.outputs.values() if type(each) is str
+        ]:
+            raise UndefinedError(f"{label} gave the output {result!r:.80}, which is not a number")
         if _is_truth(result):
             raise SetupError(f"{label} gave {result!r}; it must give a number that is <= 0 when satisfied")
         return result

@@ -98,7 +98,7 @@ def as_curve(given: Any) -> FloatArray | None:
     if array.ndim != 1 or array.dtype.kind not in "biufO":
         return None
     if array is given and array.dtype == np.float64 and _is_frozen(array):
-        return array
+        return np.asarray(array)
     if array.dtype.kind == "O":
         numbers = [math.nan if is_no_value(each) else as_number(each) for each in array]
         if None in numbers:
@@ -143,7 +143,7 @@ def _is_real(value: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    if not isinstance(value, np.ndarray) and getattr(value, "ndim", 0) and hasattr(value, "tolist"):
+    if not isinstance(value, np.ndarray) and getattr(value, "ndim", 0) > 0 and hasattr(value, "tolist"):
         value = value.tolist()  # a series or a tensor
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

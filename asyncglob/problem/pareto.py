@@ -19,7 +19,7 @@ def nondominated(points: FloatArray) -> Places:
     order = np.lexsort(points.T[::-1])
     if points.shape[1] == 2:
         second = points[order, 1]
-        return order[second < np.minimum.accumulate(np.append(math.inf, second))[:-1]]
+        return np.asarray(order[second < np.minimum.accumulate(np.append(math.inf, second))[:-1]])
     kept = []
     while len(order):  # in this order, none can be beaten by a later one
         kept.append(order[0])

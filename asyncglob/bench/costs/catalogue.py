@@ -23,7 +23,12 @@ RATIOS = {
     "auto-resume": ("resuming", "auto_resume"),
 }
 # name: its module, whose `measure` gives a table of its own
-TABLES = {"http": "http_in_flight", "interval": "interval_methods", "standard-errors": "standard_errors"}
+TABLES = {
+    "http": "http_in_flight",
+    "interval": "interval_methods",
+    "standard-errors": "standard_errors",
+    "yagi-front": "yagi_front",
+}
 GROUPS = {
     "cost": [
         "ask-tell",

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from asyncglob.bench.case import Case
-from asyncglob.bench.peers import genetic, solvers
+from asyncglob.bench.peers import genetic, nsga2, solvers
 from asyncglob.bench.peers.oracle import Oracle, Over
 from asyncglob.bench.runner import random_point
 from asyncglob.bench.statement import SQUARES, Curve
@@ -83,14 +83,15 @@ PEERS = {
     "lq-cma": Peer("cma", "cma", partial(solvers.cma, surrogate=True), abilities=["integers"]),
     "optuna": Peer(
         "optuna", "optuna", partial(solvers.optuna, sampler="TPESampler"),
-        abilities=["constraints", "integers"],
+        abilities=["constraints", "integers", "several goals"],
     ),
     "optuna-gp": Peer(
         "optuna", "optuna", partial(solvers.optuna, sampler="GPSampler"),
-        abilities=["constraints", "integers"], also="torch", slow=True,
+        abilities=["constraints", "integers", "several goals"], also="torch", slow=True,
     ),
     "pybads": Peer("pybads", "pybads", solvers.pybads, slow=True),
     "pymoo-ga": Peer("pymoo", "pymoo", genetic.solve, abilities=["constraints", "integers"], slow=True),
+    "nsga2": Peer("pymoo", "pymoo", nsga2.solve, abilities=["constraints", "several goals"], slow=True),
     "nomad": Peer("PyNomad", "PyNomadBBO", solvers.nomad, abilities=["constraints", "integers"]),
 }  # fmt: skip
 

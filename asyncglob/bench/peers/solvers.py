@@ -126,23 +126,26 @@ def cma(oracle: Oracle, surrogate: bool) -> None:
 def optuna(oracle: Oracle, sampler: str) -> None:
     import optuna
 
-    def objective(trial: optuna.Trial) -> float:
+    def objective(trial: optuna.Trial) -> list[float]:
         x = [
             trial.suggest_int(f"x{axis}", int(low), int(high))
             if axis < oracle.case.integers
             else trial.suggest_float(f"x{axis}", low, high)
             for axis, (low, high) in enumerate(oracle.case.bounds)
         ]
-        value, *constraints = oracle.trial(x)
-        if math.isfinite(value):
-            for place, amount in enumerate(constraints):
+        answer, numbers = oracle.answer(x)
+        if math.isfinite(numbers[0]):
+            for place, amount in enumerate(numbers[1:]):
                 trial.set_constraint(f"g{place}", amount)
-        return value
+        return list(oracle.case.statement.goals(answer, numbers))
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.CRITICAL)
     try:
-        study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=oracle.seed))
+        study = optuna.create_study(
+            directions=["minimize"] * oracle.case.statement.goal_count,
+            sampler=getattr(optuna.samplers, sampler)(seed=oracle.seed),
+        )
         study.optimize(objective, n_trials=oracle.budget)
     finally:
         optuna.logging.set_verbosity(verbosity)

@@ -32,24 +32,27 @@ class Goals(Statement):
     """The function gives the goals, and then the constraints."""
 
     needs: ClassVar[str | None] = "several goals"
-    count: int
+    goal_count: int
 
     def _names(self, case: Case) -> list[str]:
         return [
-            *(f"f{each}" for each in range(self.count)),
+            *(f"f{each}" for each in range(self.goal_count)),
             *(f"g{each}" for each in range(case.constraints)),
         ]
 
     def arguments(self, case: Case) -> dict[str, Any]:
         names = self._names(case)
-        limits = [f"{name} <= 0" for name in names[self.count :]]
-        return {"space": case.bounds, "goal": names[: self.count], "constraints": limits}
+        limits = [f"{name} <= 0" for name in names[self.goal_count :]]
+        return {"space": case.bounds, "goal": names[: self.goal_count], "constraints": limits}
 
     def outputs(self, case: Case, answer: Any) -> Any:
         return dict(zip(self._names(case), answer, strict=True))
 
     def numbers(self, case: Case, answer: Any) -> Sequence[float]:
-        return [answer[0] if np.isfinite(answer).all() else np.nan, *answer[self.count :]]
+        return [answer[0] if np.isfinite(answer).all() else np.nan, *answer[self.goal_count :]]
+
+    def goals(self, answer: Any, numbers: Sequence[float]) -> Sequence[float]:
+        return [numbers[0], *answer[1 : self.goal_count]]
 
 
 def _missed(summary: Summary) -> str:

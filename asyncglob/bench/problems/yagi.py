@@ -54,13 +54,14 @@ class Antenna(Statement):
         return -min(answer["gain"]), *((1 + reflection) / (1 - reflection) - MAX_VSWR).tolist()
 
 
-def simulate(x: FloatArray) -> Any:
+def simulate(x: FloatArray, backward: bool = False) -> Any:
     """`x` holds the five half-lengths and then the four gaps, in metres."""
+    outputs = _OUTPUTS | ({"back": _OUTPUTS["gain"] | {"line": 6}} if backward else {})
     elements = zip(x[:5].tolist(), [0.0, *np.cumsum(x[5:]).tolist()], strict=True)
     wires = (f"GW {n} 21 {at} {-half} 0 {at} {half} 0 0.003\n" for n, (half, at) in enumerate(elements, 1))
     with tempfile.TemporaryDirectory(prefix="asyncglob-") as folder:
         Path(folder, "deck").write_text(f"CE\n{''.join(wires)}{_CARDS}")
-        command = Command("nec2c -i deck -o out", files="deck", outputs=_OUTPUTS, base=folder)
+        command = Command("nec2c -i deck -o out", files="deck", outputs=outputs, base=folder)
         return anyio.run(command.evaluate, Job(1, {}))
 
 

@@ -16,7 +16,7 @@ from asyncglob.search.auto.archive import least
 from asyncglob.search.auto.front.minimax import Aim
 from asyncglob.search.auto.front.payoff import Paid
 from asyncglob.search.auto.front.region import Region, Step
-from asyncglob.search.auto.front.standing import Standing
+from asyncglob.search.auto.front.standing import EXPECTED, Standing
 from asyncglob.search.auto.pool import Offer
 from asyncglob.search.auto.shared import Shared
 
@@ -80,11 +80,13 @@ class GapDescent(Paid):
         members = set(self._standing.members.tolist())
         self._regions = {row: region for row, region in self._regions.items() if row in members}
         gains = {row: region.gain for row, region in self._regions.items()}
-        found = (sides / 2).prod(axis=1)
-        ends = (np.array(keys) >= 0).sum(axis=1) == 1
-        found[ends] = found.max()  # nothing tells how far an end can move, until a step is planned
+        recent = [max(gains.get(row, 0.0) for row in key) for key in keys]
+        bounded = (np.array(keys) >= 0).sum(axis=1)
+        found = np.where(bounded > 0, np.maximum((sides / 2).prod(axis=1), recent), 0.0)
+        # Nothing tells how far an end can move until a step is planned, so a new one comes first.
+        ends = (bounded == 1) & ~(np.array(keys) == EXPECTED).any(axis=1)
+        found[ends] = 1.01 * found.max()
         for gap, key in enumerate(keys):
-            found[gap] = max(found[gap], *(gains.get(row, 0.0) for row in key)) if max(key) >= 0 else 0.0
             if key in self._promises:
                 promise, then = self._promises[key]
                 found[gap] = min(found[gap], promise * (1 + RECOVERY * (self._shared.trials - then)))

@@ -20,7 +20,7 @@ from asyncglob.search.auto.shared import Shared
 from asyncglob.search.auto.space_filling import SpaceFilling
 
 OUTWARD, OUTWARD_LATE = 0.3, 0.6
-"""The share of turns that look for the front's ends and for new pieces, before and after gains are `SLIGHT`."""
+"""The share of turns that look for the ends and for new pieces, before and after gains are `SLIGHT`."""
 SLIGHT = 2e-3
 DOUBT = 3.0
 """Such a turn has a far reference point, and widens the deviations by this factor."""

@@ -10,7 +10,7 @@ POPULATION = 20  # pymoo's default of 100 would spend the whole budget on its fi
 _WORST = 1e30
 
 
-def nsga2(oracle: Oracle) -> None:
+def solve(oracle: Oracle) -> None:
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import ElementwiseProblem
     from pymoo.optimize import minimize
