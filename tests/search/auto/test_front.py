@@ -80,6 +80,10 @@ def test_an_equality_failures_and_a_goal_of_the_variables_alone():
     assert shortfall(found, CONCAVE[:150]) < 0.04
 
 
+def test_goals_that_need_no_output():
+    assert shortfall(front(lambda p: 0, SQUARE, 30, goal=["a", "1 - a**2 + (b - 0.3)**2"]), CONCAVE) < 0.04
+
+
 def test_discrete_variables_and_labels():
     def beam(p):
         # Steel serves the light end, and wood is never of use.

@@ -62,7 +62,8 @@ class Region:
         table = shared.responses.rows(np.append(self.row, frame.rows))
         if np.isnan(table[0]).any():
             return None
-        fit = self._fitter.fit(frame, table[1:] - table[0], _beyond_ties(table))
+        fitted = table if table.size else np.zeros((len(table), 1))  # the formulas may need no output at all
+        fit = self._fitter.fit(frame, fitted[1:] - fitted[0], _beyond_ties(fitted))
         model = MinimaxModel(shared, frame, table[0], fit, aim)
         known, directions = np.linalg.eigh(fit.precision)
         if table.size and known[0] < shared.constants.spanned and self._repairs < len(known):
