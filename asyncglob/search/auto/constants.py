@@ -20,7 +20,9 @@ class Constants:
 
     # The weights in the pool
     scheme_share: float = 1 / 16
-    """Any fixed share gives the guarantee. This one costs an easy problem a trial or two."""
+    """Any fixed share gives the guarantee. This one costs a long run little."""
+    scheme_ramp: float = 100.0
+    """The trials over which that share grows from 0, since a short run gains nothing by the guarantee."""
     descent_share: float = 0.9
     """Of the incumbent's region while it is young: the quickest gains are there."""
     young: float = 12
@@ -37,8 +39,8 @@ class Constants:
     """Of a first restart round an incumbent on rough ground. The k-th has 1 / k of it."""
     multistart_least: float = 0.07
     """The share of other regions where basins are wide, since the global model finds those by itself."""
-    multistart_composite: float = 0.5
-    """The same with models of the outputs, under which a descent is cheap."""
+    multistart_structured: float = 0.5
+    """The same with constraints or models of the outputs, under which a descent is short."""
     multistart_most: float = 0.65
     """The same where wells are narrow or valleys long, and only a descent shows what a basin holds."""
     multistart_slope: float = 0.3
@@ -47,7 +49,9 @@ class Constants:
     """The least for a region that starts far below the trend."""
     improvement_most: float = 0.9
     """Expected improvement's share of the global trials, while it expects anything."""
-    improvement_least: float = 0.1
+    improvement_structured: float = 0.6
+    """The same where descents are short, and need spread-out starts more than good ones."""
+    improvement_least: float = 0.5
     """The same once it does not, so that it can still learn that it was wrong."""
     improvement_full: float = 1e-5
     """The expected improvement, in typical rises of the goal, below which that share falls."""
@@ -69,10 +73,10 @@ class Constants:
     """Nearly Gaussian, as simulators are smooth; the heavier tail keeps the matrix well conditioned."""
     least_improvement: float = 0.05
     """In typical rises of the goal. Smaller gains are left to the trust regions."""
-    decades: float = 30.0
+    decades: float = 5.0
     """The ratio of a variable's bounds from which a log scale is considered."""
     scale_evidence: float = 3.0
-    """The gain in log likelihood that a change of scales needs, since it ends the trust regions."""
+    """The gain in log likelihood that a change of scales needs. It doubles at 30 trials."""
 
     # Starts
     start_quantile: float = 0.6
@@ -81,7 +85,7 @@ class Constants:
     """In scatters below the trend. Ripples and noise do not reach it; the rim of a well does."""
     remote_from: float = 0.3
     """The multistart's share from which it may start at a trial that has a better neighbour."""
-    first_radius: float = 0.2
+    first_radius: float = 0.16
     """The most, in two variables. It grows with the cube's diagonal."""
     start_radius: float = 0.55
     """As a share of the distance to the start's neighbours, within which its basin is likely to end."""
@@ -107,6 +111,8 @@ class Constants:
     """After a miss by one that was not: the geometry is to blame, and is repaired first."""
     first_shrinkage: float = 0.5
     """After a miss before any gain, when the first radius was only a guess."""
+    correction: float = 0.9
+    """After a miss that a model of the outputs can correct. 0 treats it as any other miss."""
 
     # Geometry steps, by the precision of the gradient in its least known direction
     spanned: float = 0.045
@@ -115,36 +121,42 @@ class Constants:
     """Below it a miss may be the geometry's fault."""
     repairs: float = 0.35
     """Geometry steps for each variable after a miss. A full new stencil would waste trials."""
+    outputs_repair: float = 0.4
+    """In radii. A model of the outputs interpolates, so a shorter step gives it a truer slope."""
 
     # The end of a trust region
     located: float = 0.01
     """A minimum that is known this closely is located, and the rest is polish."""
     optimism: float = 4.0
     """A region ends if so many times the gain that it expects would not beat the incumbent."""
-    slack: float = 0.15
+    slack: float = 0.2
     """Until it is located, it is also credited with this share of its gain so far."""
     merge: float = 1.5
     """In radii. A better trial of another region within it shows that both are in one basin."""
+    merge_structured: float = 0.15
+    """The most that this may be in the cube, under models that reach across several basins."""
+    polish_gain: float = 0.003
+    """As a share of the goal's scale. A region that gains less is only polishing."""
+    stall_stencils: float = 1.5
+    """A short descent has stalled after so many times N + 2 results with less than that gain."""
     collapse: float = 1e-3
     """A radius that has shrunk by this factor with no gain has met noise or rounding."""
 
     # Workers that a region could do without
     apart: float = 0.2
     """In lengths of the step. A step this close to a pending trial would add nothing."""
-    spare_most: float = 3
+    spare_most: float = 2
     """Stencils of N + 1 trials that a region may have pending."""
-    spare_steps: float = 0.3
+    spare_steps: float = 0.2
     """The share of them that try another radius. The rest prepare the next model."""
     spare_spread: float = 0.5
     """Those lie this many lengths of the pending step from its point."""
-    spare_others: float = 0.0
-    """The share of their workers that regions other than the incumbent's may use so."""
 
     # The local models; see `local.regression` for the first five
     isotropy: float = 0.027
     cubic: float = 1.7
     quartic: float = 0.017
-    kink: float = 0.015
+    kink: float = 0.025
     roughness: float = 0.005
     roughness_spread: float = 4.3
     """The prior deviation of the log of the roughness, which each region learns. 0 keeps it fixed."""
@@ -152,6 +164,8 @@ class Constants:
     """The gain in log likelihood that noise must bring, since assuming it wrongly costs the last digits."""
     steepness: float = 0.6
     """How much less a trial counts for lying far above the centre, where a quadratic fits worst."""
+    blow_up: float = 30.0
+    """Outputs that rise so many times as steeply as at the median trial are no longer interpolated."""
     memory: float = 0.975
     """Of the last Hessian, what the next starts from. The rest is forgotten, so old errors fade."""
     warp_cost: float = 0.1
@@ -164,14 +178,13 @@ class Constants:
     """The same for each variable, if that is more."""
     few_outputs: int = 20
     """Up to so many outputs each have a warp and a remembered Hessian. A long curve shares one solution."""
-    shape_rate: float = 0.125
+    shape_rate: float = 0.2
     """The share of the way to the Hessian's shape that the ellipsoid goes with each result."""
-    outputs_shape: float = 0.0
     slope_weight: float = 0.7
     """Where the slope outweighs the curvature, the curvature says little about the best shape."""
     outputs_bias: float = 0.7
     """The outputs' model is used unless the log of its errors is this much above the score model's."""
-    kinks_after: float = 5
+    kinks_after: float = 10
     """Trials for each variable before a region tries a maximum of quadratics, which needs many."""
     kinks_bias: float = 0.4
     """A credit on the log of that model's errors: its steps follow a kink even when its values are off."""
@@ -237,7 +250,11 @@ class Constants:
 
 WITHOUT: dict[str, dict[str, Any]] = {
     "models of the outputs": {"outputs": False},
-    "expected improvement": {"improvement_most": 0.0, "improvement_least": 0.0},
+    "expected improvement": {
+        "improvement_most": 0.0,
+        "improvement_structured": 0.0,
+        "improvement_least": 0.0,
+    },
     "input warping": {"decades": 1e300},
     "output warping": {"warping": False},
     "starts below the trend": {"outlier_depth": 1e300},
@@ -245,6 +262,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "more starts among deep wells": {"multistart_slope": 0.0},
     "restarts": {"restart_weight": 0.0},
     "ending hopeless regions": {"optimism": 1e100},
+    "ending stalled regions": {"stall_stencils": 1e300},
+    "second-order corrections": {"correction": 0.0},
     "variable metric": {"shape_rate": 0.0},
     "Hessian memory": {"memory": 0.0},
     "learnt roughness": {"roughness_spread": 0.0},

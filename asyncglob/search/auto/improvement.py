@@ -45,7 +45,8 @@ class ExpectedImprovement(Subproblem):
         composite = constants.composite_share * shared.composite
         composite *= FULL_SHARE_WIDTH / max(shared.responses.width, FULL_SHARE_WIDTH)
         share = composite if self._composite else 1 - composite
-        weight = constants.improvement_most * min(math.exp(self._promise) / constants.improvement_full, 1.0)
+        most = constants.improvement_structured if shared.structured else constants.improvement_most
+        weight = most * min(math.exp(self._promise) / constants.improvement_full, 1.0)
         weight = max(weight, constants.improvement_least)
         return share * weight / (1 - weight)
 

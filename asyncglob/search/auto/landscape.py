@@ -43,6 +43,12 @@ class Landscape:
         )
 
     @property
+    def scale(self) -> float:
+        """What a gain is measured against: the values' spread, or the incumbent's size if that is less."""
+        best = self._archive.results[self._archive.best, 0]
+        return float(min(np.abs(self._values - best).mean() if len(self._values) else math.inf, abs(best)))
+
+    @property
     def depth(self) -> float:
         """The incumbent's depth below the median, over the spread above that. Narrow wells make it large."""
         middle = self.height(0.5)

@@ -1,9 +1,6 @@
 """The default method: one pool of subproblems over one archive of trials. See docs/auto.md."""
 
-import functools
 from typing import Any, NamedTuple
-
-import threadpoolctl
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import FIRST_REGION, GIVEN
@@ -12,6 +9,7 @@ from asyncglob.search.auto.discrete import program
 from asyncglob.search.auto.discrete.search import DiscreteSearch
 from asyncglob.search.auto.front.tradeoff import TradeOff
 from asyncglob.search.auto.improvement import ExpectedImprovement
+from asyncglob.search.auto.linalg import one_thread
 from asyncglob.search.auto.models.rescaling import Rescaling
 from asyncglob.search.auto.multistart import Multistart
 from asyncglob.search.auto.pool import Pool, Subproblem
@@ -30,11 +28,6 @@ class _Ticket(NamedTuple):
     subproblem: Subproblem | None
     note: Any
     restored: bool = False
-
-
-@functools.cache
-def blas_libraries() -> Any:
-    return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
 class AutoSearch(Method):
@@ -68,8 +61,7 @@ class AutoSearch(Method):
         shared, discrete = self._shared, self._discrete
         self._asked += 1
         rng = shared.setting.rng(shared.trials, self._asked)
-        # The matrices are small, and further threads would only take cores from the simulators.
-        with blas_libraries().limit(limits=1):
+        with one_thread():
             if not shared.opening:
                 self._rescaling.review(rng)
                 shared.landscape.update(shared.scales.edition)

@@ -38,7 +38,7 @@ class Multistart(Subproblem):
         self._incumbent: TrustRegion | None = None
         self._best = -1
         self._restart: TrustRegion | None = None
-        self._restarts = self._edition = 0
+        self._restarts = 0
         self._next = FIRST_REGION
         self._outliers: set[int] = set()
         self._weight = self._share = 0.0
@@ -77,8 +77,6 @@ class Multistart(Subproblem):
         if archive.best < 0 or (shared.opening and archive.owner[archive.best] in range(FIRST_REGION)):
             self._weight = 0.0
             return
-        if self._edition != shared.scales.edition:
-            self._start_over()
         incumbent = self._find_incumbent()
         for region, last in self._restored.items():
             region.ended = region is not incumbent and archive.count - last > SILENCE
@@ -94,7 +92,6 @@ class Multistart(Subproblem):
             region.claim = weight / max(ready, 1)
             if region.number in self._outliers:
                 region.claim = max(region.claim, rest * odds(constants.outlier_share))
-            region.spare_workers = constants.spare_others * archive.pending * self._share / len(others)
         rest += weight
         if restart is not None:
             restart.claim = rest * constants.restart_weight / (1 + self._restarts)
@@ -103,21 +100,17 @@ class Multistart(Subproblem):
         incumbent.claim = rest * odds(share)
         incumbent.spare_workers = min(share * archive.pending, constants.spare_most * (archive.dimension + 1))
 
-    def _start_over(self) -> None:
-        """The regions' shapes and radii mean nothing on new scales."""
-        for region in self._active:
-            region.ended = True
-        self.regions.clear()
-        self._restored.clear()
-        self._edition, self._incumbent, self._starts = self._shared.scales.edition, None, Starts(self._shared)
-
     def _incumbent_share(self, region: TrustRegion) -> float:
         """High while it descends, low while it only adds digits, and high again as the budget runs out."""
         constants, d = self._shared.constants, self._archive.dimension
         # It falls with age, since the region may be in the wrong valley.
         share = max(constants.young * d / (1 + region.trials), constants.old_share)
-        if region.located:
-            share = min(share, constants.creeping_share) if self._creeps(region) else constants.polish_share
+        if region.progress.stalled:
+            share = constants.polish_share
+        elif region.progress.located:
+            share = (
+                min(share, constants.creeping_share) if region.progress.creeping else constants.polish_share
+            )
         need = max(constants.polish_trials * d - 0.8 * region.trials, 0.15 * constants.polish_trials * d)
         return min(max(share, (need / self._shared.trials_left) ** 2), constants.descent_share)
 
@@ -125,30 +118,12 @@ class Multistart(Subproblem):
         """The global model finds wide basins by itself. Narrow wells and long valleys need descents."""
         shared, constants = self._shared, self._shared.constants
         slow = incumbent.trials > 1.2 * constants.young * self._archive.dimension and not incumbent.ended
-        if slow and (not incumbent.located or self._creeps(incumbent)):
+        if slow and (not incumbent.progress.located or incumbent.progress.creeping):
             return constants.multistart_most
-        least = constants.multistart_composite if shared.composite else constants.multistart_least
+        least = constants.multistart_structured if shared.structured else constants.multistart_least
         return min(
             least + constants.multistart_slope * math.log2(max(shared.landscape.depth / 3, 1.0)),
             constants.multistart_most,
-        )
-
-    def _creeps(self, region: TrustRegion) -> bool:
-        archive = self._archive
-        then, now = (
-            region.history[
-                min(
-                    max(len(region.history) - 2 * archive.dimension - 3, region.located_at),
-                    len(region.history) - 1,
-                )
-            ],
-            region.centre,
-        )
-        return bool(
-            archive.violation[then] > 0
-            or archive.results[then, 0] - archive.results[now, 0]
-            > 0.003 * self._shared.landscape.height(0.25)
-            or np.abs(archive.points[then] - archive.points[now]).max() > self._shared.constants.located
         )
 
     def _find_incumbent(self) -> TrustRegion:
@@ -156,6 +131,14 @@ class Multistart(Subproblem):
         if self._incumbent is None or self._best != best:
             owner = int(self._archive.owner[best])
             holder = self.regions.get(owner)
+            if (
+                holder is None
+                and self._incumbent
+                and not self._incumbent.ended
+                and self._incumbent.covers(best)
+            ):
+                holder = self._incumbent
+                holder.centre = best
             holder = holder or next(
                 (each for each in self._active if not each.ended and best in (each.centre, each.start)), None
             )

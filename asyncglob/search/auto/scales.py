@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from asyncglob.problem.space import FloatArray, Space
 from asyncglob.problem.variables import Real
 
+NEAR_ZERO = 0.01
+"""Of a range from 0. An incumbent that is only a little nearer to that end is no sign of decades."""
+
 
 class Scales:
     def __init__(self, space: Space, decades: float) -> None:
@@ -20,7 +23,6 @@ class Scales:
             each = space.variables[name]
             if isinstance(each, Real) and each.size is None and not each.log:
                 self.zeros[axis] = -each.low / (each.high - each.low)
-        self._decades = decades
         self._even = np.zeros(space.dimension, np.bool_)
         self._wide = (self.zeros < 0) & (-self.zeros * (decades - 1) <= 1)
         self.b = np.array(
@@ -41,7 +43,15 @@ class Scales:
             ratio = 1 + min(-1 / self.zeros[axis], 1e15)
             return [0.0, ratio**0.5 - 1, ratio - 1]
         # A range from 0 has no log scale, but an incumbent very near 0 hints at one.
-        return [0.0, 1e2, 1e4, 1e6] if self.zeros[axis] == 0 and 0 < best * self._decades < 1 else []
+        return [0.0, 1e2, 1e4, 1e6] if self.zeros[axis] == 0 and 0 < best < NEAR_ZERO else []
+
+    def stretch(self, earlier: FloatArray, point: FloatArray) -> FloatArray:
+        """How much longer a short move at this point is on each axis than under the `earlier` b."""
+        t = self.to_cube(point)
+        now, before = (
+            np.where(b > 0, b / (1 + b * t) / np.log1p(b + (b == 0)), 1.0) for b in (self.b, earlier)
+        )
+        return np.asarray(np.clip(now / before, 1e-2, 1e2))
 
     def to_cube(self, points: FloatArray) -> FloatArray:
         b = self.b

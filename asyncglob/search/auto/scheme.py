@@ -20,7 +20,6 @@ class AdaptiveScheme(Subproblem):
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
-        self.reserved = shared.constants.scheme_share
 
     @cached_property
     def _scheme(self) -> Method:
@@ -28,6 +27,8 @@ class AdaptiveScheme(Subproblem):
         return Adaptive()._build(self._shared.setting)
 
     def weight(self) -> float:
+        constants = self._shared.constants
+        self.reserved = constants.scheme_share * min(self._shared.trials / constants.scheme_ramp, 1.0)
         return 1e-12 * bool(self._shared.archive.finished and self.reserved)
 
     def propose(self, rng: np.random.Generator) -> Offer | None:

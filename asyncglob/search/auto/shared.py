@@ -31,11 +31,15 @@ class Shared:
         return self.constants.outputs and self.responses.telling
 
     @property
+    def structured(self) -> bool:
+        """Linear models of its constraints or outputs already lead far, so a descent is short."""
+        return bool(self.setting.constraint_count or self.composite)
+
+    @property
     def opening(self) -> bool:
         """There are too few results yet for any model."""
         archive, constants = self.archive, self.constants
         if archive.best < 0:
             return True
-        structured = self.setting.constraint_count or self.composite
-        each = constants.opening_structured if structured else constants.opening
+        each = constants.opening_structured if self.structured else constants.opening
         return archive.finished <= min(each * archive.dimension, constants.opening_most)

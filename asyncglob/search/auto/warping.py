@@ -1,7 +1,9 @@
-"""Output warping (Snelson, Rasmussen and Ghahramani, 2004): a model fits log(1 + b u) / b in place of u.
+"""Output warping (Snelson, Rasmussen and Ghahramani, 2004): a model fits w(u) in place of an output's rise u.
 
-Here u is an output's rise from some level. A positive b tames a steep wall, and a negative one widens a
-narrow well. The likeliest b is chosen, as Box and Cox (1964) chose theirs, so units do not matter.
+    w(u) = log(1 + b u) / b  for b > 0, which tames a steep wall;
+    w(u) = u / (1 + b u)     for b < 0, which widens a narrow well.
+
+These are the powers 0 and -1 of Box and Cox (1964). The likeliest b is chosen, so units do not matter.
 """
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from asyncglob.problem.space import FloatArray
 
 STRENGTHS = np.array([-6, -4, -2.5, -1.5, -0.7, 0, 0.7, 1.5, 3, 5, 8, 14, 25])
-"""The candidates, as the log of the ratio of the warp's slopes at the two ends of the data."""
+"""The candidates, as the log of the ratio of 1 + b u at the two ends of the data."""
 NONE = STRENGTHS.tolist().index(0)
 IMPLAUSIBILITY = np.sqrt(np.abs(STRENGTHS))
 """Minus the log of each one's prior chance."""
@@ -24,16 +26,22 @@ def candidates(low: FloatArray, high: FloatArray) -> FloatArray:
 
 def log_slopes(rises: FloatArray, b: FloatArray) -> FloatArray:
     """The log of the warp's derivative, which the likelihood of the unwarped data includes."""
-    return -np.log1p(np.maximum(rises * b, 1e-12 - 1))
+    return np.asarray(-np.log1p(_short_of_pole(rises, b)) * (1 + (b < 0)))
 
 
 def warp(rises: FloatArray, b: FloatArray) -> FloatArray:
     if not b.any():
         return rises + b  # broadcast, as below
-    return np.where(b == 0, rises, -log_slopes(rises, b) / np.where(b == 0, 1, b))
+    products = _short_of_pole(rises, b)
+    return np.where(b > 0, np.log1p(products) / np.where(b > 0, b, 1), rises / (1 + products))
 
 
 def unwarp(warped: FloatArray, b: FloatArray) -> FloatArray:
     if not b.any():
         return warped
-    return np.where(b == 0, warped, np.expm1(np.minimum(b * warped, 50.0)) / np.where(b == 0, 1, b))
+    walls = np.expm1(np.minimum(b * warped, 50.0)) / np.where(b > 0, b, 1)
+    return np.where(b > 0, walls, warped / np.maximum(1 - b * warped, 1e-3))
+
+
+def _short_of_pole(rises: FloatArray, b: FloatArray) -> FloatArray:
+    return np.maximum(rises * b, 1e-12 - 1)

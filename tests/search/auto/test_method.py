@@ -14,15 +14,15 @@ def owners(search):
 def test_the_scheme_keeps_its_share_and_makes_its_own_trials():
     search = run(bowl, cube(2), 320, search=remember(Search(cube(2), "auto", 320)))
     own = points(search)[owners(search) == SCHEME]
-    assert len(own) >= 320 / 20
+    assert (owners(search)[100:] == SCHEME).mean() >= 1 / 20
     alone = run(bowl, cube(2), 40, search=Search(cube(2), "adaptive", 40))
     assert set(map(tuple, own)) <= set(map(tuple, points(alone)))
 
 
 def test_the_scheme_keeps_its_share_under_an_equality_on_the_variables():
     arguments = {"constraints": ["x0**2 + x1**2 + x2**2 == 0.8"]}
-    search = run(bowl, cube(3), 160, search=remember(Search(cube(3), "auto", 160, **arguments)))
-    assert (owners(search) == SCHEME).sum() >= 160 / 20
+    search = run(bowl, cube(3), 220, search=remember(Search(cube(3), "auto", 220, **arguments)))
+    assert (owners(search)[100:] == SCHEME).mean() >= 1 / 20
 
 
 def test_scaling_by_a_power_of_two_changes_no_trial():

@@ -41,6 +41,14 @@ class Ellipsoid:
             self._normals, self._interior = domain.normals, domain.interior
             self.freeze(self.free[:0])
 
+    def distance(self, centre: int, row: int) -> float:
+        """Between two trials, at a radius of 1. It is infinite if they differ on a fixed axis."""
+        move = self._archive.points[row] - self._archive.points[centre]
+        return math.inf if np.delete(move, self.free).any() else math.hypot(*(self._inverse @ move))
+
+    def stretch(self, factors: FloatArray) -> None:
+        self._shape, self._inverse = factors[:, None] * self._shape, self._inverse / factors
+
     def freeze(self, frozen: Rows) -> None:
         """Go on in the slice in which these axes are fixed."""
         self.free = np.setdiff1d(self.free, frozen)

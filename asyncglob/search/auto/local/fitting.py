@@ -1,17 +1,18 @@
 """Fitting a trust region's responses, and learning their warps, roughness and noise from fit to fit."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto import warping
-from asyncglob.search.auto.archive import complete_blocks
+from asyncglob.search.auto.archive import Rows, complete_blocks
 from asyncglob.search.auto.constants import Constants
 from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.quadratics import Frame, Quadratics, zeros
-from asyncglob.search.auto.local.regression import Regression
+from asyncglob.search.auto.local.regression import Regression, Remainder
 
 NOISES = (1e-12, 1e-4, 1e-2, 1.0)
 """The variances that are tried, over that of a change of the Hessian."""
@@ -24,11 +25,25 @@ class Fit(NamedTuple):
     mixture: FloatArray | None
     """For a long curve, the quadratics are the trials' cardinal functions, and these are their outputs."""
     precision: FloatArray
+    remainders: Sequence[tuple[Rows | slice, Remainder]] = ()
+    """Each with the quadratics that it adds to."""
 
     def warped(self, z: FloatArray) -> FloatArray:
         """For each row of z, the warped rise of each response from the centre."""
         heights = self.quadratics.at(z)
+        for columns, remainder in self.remainders:
+            heights[:, columns] += remainder.at(z)
         return heights if self.mixture is None else heights @ self.mixture
+
+    def expansion(self, z: FloatArray) -> Quadratics:
+        """Quadratics that agree with `warped` near one step."""
+        found = self.quadratics[np.arange(len(self.quadratics))]
+        for columns, remainder in self.remainders:
+            more = remainder.expansion(z)
+            found.values[columns] += more.values
+            found.gradients[columns] += more.gradients
+            found.hessians[columns] += more.hessians
+        return found
 
 
 class Fitter:
@@ -49,27 +64,32 @@ class Fitter:
             if len(rows):
                 y = rises[rows]
                 regression = self._regression(frame.done[rows], frame.pending, y / (np.abs(y).max() or 1.0))
-                cardinal = regression.quadratics(*regression.solve(np.eye(len(rows))))
-                return Fit(cardinal, warps, y, regression.precision)
+                gradients, white = regression.solve(np.eye(len(rows)))
+                cardinal, remainder = regression.quadratics(gradients, white), regression.remainder(white)
+                return Fit(cardinal, warps, y, regression.precision, [(slice(None), remainder)])
         fitted = zeros(count, d)
         if self._last is not None and len(self._last[0]) == count:
             change = self._last[1] @ frame.axes
             fitted.hessians = self._constants.memory * change.T @ self._last[0] @ change
         limits = np.zeros(count) if limits is None else np.nan_to_num(limits)
+        remainders: list[tuple[Rows | slice, Remainder]] = []
         for place, (rows, columns) in enumerate(complete_blocks(rises)):
             if len(rows):
-                own, warps[columns], known = self._fit_block(
+                own, warps[columns], known, remainder = self._fit_block(
                     frame.done[rows], frame.pending, rises[rows][:, columns], fitted[columns], limits[columns]
                 )
                 fitted.gradients[columns], fitted.hessians[columns] = own.gradients, own.hessians
                 precision = precision if place else known
+                # Until the trials outnumber a quadratic's terms, they say little about a score's next ones.
+                if not self._goal_first or len(rows) > (d + 1) * (d + 2) / 2:
+                    remainders.append((columns, remainder))
         if len(rises) > d and np.isfinite(fitted.hessians).all():
             self._last = fitted.hessians, frame.inverse
-        return Fit(fitted, warps, None, precision)
+        return Fit(fitted, warps, None, precision, remainders)
 
     def _fit_block(
         self, z: FloatArray, pending: FloatArray, rises: FloatArray, last: Quadratics, limits: FloatArray
-    ) -> tuple[Quadratics, FloatArray, FloatArray]:
+    ) -> tuple[Quadratics, FloatArray, FloatArray, Remainder]:
         (n, d), count = z.shape, rises.shape[1]
         expected = last.at(z)
         warps = self._likeliest_warps(z, rises, expected, limits)
@@ -90,9 +110,10 @@ class Fitter:
             weight = squares(old.T) + squares(own.T) / (n - d) + 1e-300
             more = np.clip((own * old).sum(axis=0) / weight, -1.0, 3.0)
         gradients = gradients[:, :count] - more * gradients[:, count:]
-        fitted = regression.quadratics(gradients * sizes, (own - more * old) * sizes)
+        white = (own - more * old) * sizes
+        fitted = regression.quadratics(gradients * sizes, white)
         fitted.hessians += (1 + more)[:, None, None] * last.hessians
-        return fitted, warps, regression.precision
+        return fitted, warps, regression.precision, regression.remainder(white)
 
     def _likeliest_warps(
         self, z: FloatArray, rises: FloatArray, expected: FloatArray, limits: FloatArray
@@ -124,12 +145,17 @@ class Fitter:
         """Under the present roughness and noise, or under one other pair if that explains y better."""
         constants, n = self._constants, len(z)
         z = np.vstack([z, pending])
-        remoteness = squares(z)
+        remoteness, distrust = squares(z), None
         if heights is not None:
             # A trial far above the centre is trusted as if it were farther away.
             typical = np.sort(heights / (remoteness[:n] + 0.1))[n // 2]
             remoteness[:n] += constants.steepness * heights / (typical + 1e-8 * heights + 1e-300)
             remoteness /= 1 + constants.steepness
+        else:
+            # Outputs that have blown up, as near a pole, would bend the whole model.
+            slopes = np.abs(y).max(axis=1) / np.maximum(remoteness[:n], np.sqrt(remoteness[:n]))
+            typical = constants.blow_up * np.sort(slopes)[(n - 1) // 2] + 1e-40 * slopes.max() + 1e-300
+            distrust = np.append(np.maximum(slopes / typical - 1, 0.0) ** 2, np.zeros(len(pending)))
         pairs = [(self._roughness, self._noise)]
         if n > z.shape[1] + 2 and constants.roughness_spread:
             self._turn += 1
@@ -139,7 +165,7 @@ class Fitter:
                 if self._turn % 3
                 else (self._roughness, noises[self._turn // 3 % len(noises)])
             )
-        fits = [Regression(constants, z, *pair, remoteness, len(pending)) for pair in pairs]
+        fits = [Regression(constants, z, *pair, remoteness, len(pending), distrust) for pair in pairs]
         if len(fits) == 1:
             return fits[0]
         y = y if y.shape[1] == 1 else y[:, np.linspace(0, y.shape[1] - 1, 16, dtype=np.intp)]

@@ -54,10 +54,11 @@ class ScoreModel(LocalModel):
         self.quadratics = self.fit.quadratics
         self.quadratics.values = np.where(np.isnan(centre), math.nan, -self._zeros)
         self._exact_goal = shared.responses.exact_goal
-        self.quadratic = not (self._exact_goal or shared.domain.screened)
+        self.all_modelled = not (self._exact_goal or shared.domain.screened)
+        self.quadratic = self.all_modelled and not self.fit.remainders
 
     def levels(self, z: FloatArray) -> Levels:
-        return self._with_exact(self.frame.points(z), self.quadratics.at(z))
+        return self._with_exact(self.frame.points(z), self.fit.warped(z))
 
     def measured(self, row: int) -> Levels:
         archive = self._shared.archive
@@ -65,8 +66,9 @@ class ScoreModel(LocalModel):
         return self._with_exact(archive.points[row, None], warped[None])
 
     def program(self, z: FloatArray, width: float) -> Program:
-        terms, constraints = self.quadratics[:1], self.quadratics[1:]
-        if self.quadratic:
+        expansion = self.fit.expansion(z) if z.any() else self.quadratics
+        terms, constraints = expansion[:1], expansion[1:]
+        if self.all_modelled:
             return Program(terms, constraints)
         responses = self._shared.responses
 
@@ -78,12 +80,12 @@ class ScoreModel(LocalModel):
         return Program(known[:1] if self._exact_goal else terms, stacked(known[1:], constraints))
 
     def forecast(self, z: FloatArray) -> tuple[float, float]:
-        results = self._level + unwarp(self.quadratics.at(z) + self._zeros, self.fit.warps)
+        results = self._level + unwarp(self.fit.warped(z[None])[0] + self._zeros, self.fit.warps)
         value = self.levels(z[None])[0][0] if self._exact_goal else results[0]
         return value, results[1:].max(initial=-math.inf)
 
     def _with_exact(self, points: FloatArray, warped: FloatArray) -> Levels:
-        if self.quadratic:
+        if self.all_modelled:
             return warped[:, 0], warped[:, 1:]
         exact = self._shared.responses.exact(points)
         return exact.values if self._exact_goal else warped[:, 0], np.hstack(
@@ -101,7 +103,7 @@ class OutputModel(LocalModel):
     quadratic = False
 
     def __init__(self, shared: Shared, frame: Frame, centre: FloatArray, fit: Fit) -> None:
-        self._shared, self.frame, self._centre, self._fit = shared, frame, centre, fit
+        self._shared, self.frame, self._centre, self.fit = shared, frame, centre, fit
         self._squares = shared.responses.kind == "squares"
 
     @classmethod
@@ -144,7 +146,7 @@ class OutputModel(LocalModel):
         return found.values[0], found.constraints[0, responses.screened :].max(initial=-math.inf)
 
     def _outputs(self, z: FloatArray) -> FloatArray:
-        return self._centre + unwarp(self._fit.warped(z), self._fit.warps)
+        return self._centre + unwarp(self.fit.warped(z), self.fit.warps)
 
     def _levels(self, points: FloatArray, rows: FloatArray) -> Levels:
         found = self._shared.responses.terms(points, rows)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asyncglob.problem.space import FloatArray
+from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.models import Levels, LocalModel
 from asyncglob.search.auto.local.quadratics import Frame, Program
 from asyncglob.search.auto.local.step import grid_steps, solve
@@ -17,6 +18,8 @@ from asyncglob.search.auto.shared import Shared
 ITERATIONS = 6
 FRACTIONS = np.array([1.0, 0.7, 0.45, 0.25, 0.1, 0.03, 0.0])
 """Of an iteration's move, those that the line search tries."""
+REPEAT = 0.4
+"""In lengths of a geometry step. Nearer than this to a finished trial, it would repeat that one."""
 PENALTY_DECAY = 0.6
 """Penalties fall slowly, or a region could trade feasibility for value and back again for ever."""
 
@@ -102,6 +105,9 @@ class Planner:
         for sign in (1.0, -1.0):
             plan = self.place(model, base + sign * direction)
             if plan and (along := abs((plan.z - base) @ direction) / (direction @ direction)) > 0.1:
+                # A trial that the fit distrusts leaves its direction weak, but another beside it would too.
+                if (squares(model.frame.done - plan.z) < REPEAT**2 * (direction @ direction)).any():
+                    continue
                 plan.penalties = penalties
                 risky = len(failed) > 0 and ((failed - plan.z) ** 2).sum(axis=1).min() < 1
                 options.append(

@@ -1,17 +1,19 @@
 """Quadratic models whose Hessian changes least (Powell, 2004), fitted as a Gaussian process.
 
 The rises y_i of an output from the centre are taken as g'z_i + z_i'Dz_i / 2 plus a remainder, with no prior
-on g. With s = z_i'z_j and r = |z_i|, the rest has the covariance
+on g. With s = z_i'z_j and r = |z_i|, all but the first term have the covariance
 
     s^2 / 4 + isotropy r_i^2 r_j^2 / 4 + roughness (cubic s^3 + quartic s^4) + noise (1 + [i = j])
     + [i = j] roughness (r^5 + kink r^2).
 
 The terms stand for any change D of the Hessian, one that is alike in all directions, the next two
 derivatives, the errors of the trials, and all that is less smooth. So far trials count less, and none has to
-be dropped.
+be dropped. For a simulator's own outputs, which are smooth, the r^5 term is correlated between trials too
+(`_fifth_order`), and the model then interpolates.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +21,13 @@ from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.constants import Constants
 from asyncglob.search.auto.linalg import backward, cholesky, forward, squares
 from asyncglob.search.auto.local.quadratics import Quadratics
+
+
+def _fifth_order(first: FloatArray, second: FloatArray) -> FloatArray:
+    """(r_i r_j)^(5/2) times a rational quadratic kernel of the steps' log lengths and their directions."""
+    a, b = np.sqrt(squares(first))[:, None] + 1e-100, np.sqrt(squares(second)) + 1e-100
+    apart = np.log(a / b) ** 2 + 2 - 2 * (first / a) @ (second.T / b)
+    return np.asarray((a * b) ** 2.5 / (1 + apart) ** 2)
 
 
 class Regression:
@@ -32,8 +41,12 @@ class Regression:
         noise: float = 0.0,
         remoteness: FloatArray | None = None,
         pending: int = 0,
+        distrust: FloatArray | None = None,
     ) -> None:
-        """The last `pending` rows of z have no result yet. `remoteness` replaces r^2 in the last term."""
+        """The last `pending` rows of z have no result yet. `remoteness` replaces r^2 in the last term.
+
+        Given `distrust`, it interpolates, but each trial's variance is greater by so many times.
+        """
         n, d = len(z) - pending, z.shape[1]
         lengths, s = squares(z), z @ z.T
         remoteness = lengths if remoteness is None else remoteness
@@ -43,7 +56,12 @@ class Regression:
         covariance *= s * s
         covariance += 0.25 * self._isotropy * lengths[:, None] * lengths + noise
         diagonal = covariance.reshape(-1)[:: len(z) + 1]
-        diagonal += 1e-12 * diagonal + roughness * (remoteness**2.5 + constants.kink * remoteness) + noise
+        self._constants, self._roughness, self._smooth = constants, roughness, distrust is not None
+        if distrust is None:
+            diagonal += 1e-12 * diagonal + roughness * (remoteness**2.5 + constants.kink * remoteness) + noise
+        else:
+            covariance += roughness * _fifth_order(z, z)
+            diagonal += (1e-12 + distrust) * diagonal + 0.01 * roughness * constants.kink * lengths + noise
         root = cholesky(covariance)
         basis = forward(root, z)
         self.precision = basis.T @ basis
@@ -67,8 +85,39 @@ class Regression:
         hessians += (self._isotropy * weights @ squares(z))[:, None, None] * np.eye(z.shape[1])
         return Quadratics(np.zeros(len(weights)), gradients.T, hessians)
 
+    def remainder(self, white: FloatArray) -> "Remainder":
+        """The posterior means of the other terms, from what `solve` gave."""
+        return Remainder(
+            self._constants, self._z, self._roughness * backward(self._root, white), self._smooth
+        )
+
     def log_likelihood(self, white: FloatArray) -> float:
         """Restricted, with the scale profiled out (Harville, 1974); the mean over the columns."""
         misfit = np.log(squares(white.T) + 1e-24).mean()
         determinant = np.log(self._root.diagonal()).sum() + np.log(self._normal.diagonal()).sum()
         return float(-determinant - 0.5 * max(self.freedom, 0) * misfit) if white.size else -math.inf
+
+
+@dataclass
+class Remainder:
+    """What fitted functions have beyond their quadratics: a weighted sum of covariances with the trials."""
+
+    constants: Constants
+    trials: FloatArray
+    weights: FloatArray
+    smooth: bool
+
+    def at(self, z: FloatArray) -> FloatArray:
+        s = z @ self.trials.T
+        covariances = (self.constants.quartic * s + self.constants.cubic) * s * s * s
+        if self.smooth:
+            covariances += _fifth_order(z, self.trials)
+        return np.asarray(covariances @ self.weights)
+
+    def expansion(self, z: FloatArray) -> Quadratics:
+        """Of the polynomial terms, by Taylor's formula at one step."""
+        cubic, quartic, s = self.constants.cubic, self.constants.quartic, self.trials @ z
+        weights = self.weights.T
+        gradients = (weights * (3 * cubic + 4 * quartic * s) * s * s) @ self.trials
+        hessians = (self.trials.T * (weights * (6 * cubic + 12 * quartic * s) * s)[:, None, :]) @ self.trials
+        return Quadratics(self.at(z[None])[0], gradients, hessians).substituted(-z, np.eye(len(z)))

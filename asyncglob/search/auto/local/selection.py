@@ -8,8 +8,9 @@ import numpy as np
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.local.fitting import Fitter
 from asyncglob.search.auto.local.kinks import KinkModel
-from asyncglob.search.auto.local.models import LocalModel, OutputModel, ScoreModel
+from asyncglob.search.auto.local.models import OutputModel, ScoreModel
 from asyncglob.search.auto.local.planner import Planner
+from asyncglob.search.auto.local.quadratics import Frame
 from asyncglob.search.auto.shared import Shared
 
 MEMORY = 0.15
@@ -41,14 +42,15 @@ class Challenger:
         constants = self._shared.constants
         return self._advantage > (-constants.outputs_bias if self._shared.composite else 0.1)
 
-    def model(self, score: ScoreModel, trials: int, rng: np.random.Generator) -> LocalModel | None:
+    def outputs(self, frame: Frame) -> OutputModel | None:
+        return OutputModel.fitted(self._shared, self._fitter, frame) if self._shared.composite else None
+
+    def kinks(self, score: ScoreModel, trials: int, rng: np.random.Generator) -> KinkModel | None:
         shared, frame = self._shared, score.frame
-        if shared.composite:
-            return OutputModel.fitted(shared, self._fitter, frame)
         # Where one quadratic does far better, as on any smooth goal, the kinks are only tried now and then.
         self._skipped = (self._skipped + 1) % 8 if self._advantage < -0.5 else 0
         early = trials <= shared.constants.kinks_after * len(frame.inverse)
-        if early or self._skipped or shared.setting.constraint_count or not score.quadratic:
+        if early or self._skipped or shared.structured or not score.all_modelled:
             return None
         self._kinks = KinkModel.fitted(shared, frame, self._kinks if self._won else None, rng)
         return self._kinks

@@ -10,12 +10,18 @@ from asyncglob.search.auto.archive import DONE, FIRST_REGION
 from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.ellipsoid import Ellipsoid
 from asyncglob.search.auto.local.fitting import Fitter
-from asyncglob.search.auto.local.models import OutputModel, ScoreModel
+from asyncglob.search.auto.local.models import LocalModel, OutputModel, ScoreModel
 from asyncglob.search.auto.local.planner import Plan, Planner
+from asyncglob.search.auto.local.progress import Progress
+from asyncglob.search.auto.local.quadratics import Frame
+from asyncglob.search.auto.local.radius import Radius
 from asyncglob.search.auto.local.selection import Challenger, Forecasts
 from asyncglob.search.auto.pool import Offer, Subproblem
 from asyncglob.search.auto.shared import Shared
 from asyncglob.search.method import Outcome
+
+OTHER_RADII = (0.4, 2.2, 2.2, 4.5)
+"""A spare worker's step has one of these multiples of the radius."""
 
 
 class _Note(NamedTuple):
@@ -39,20 +45,15 @@ class TrustRegion(Subproblem):
         restart: bool = False,
     ) -> None:
         self._shared, self._archive, self._constants = shared, shared.archive, shared.constants
-        self.number, self.start, self.centre, self.radius = number, start, start, radius
+        self.number, self.start, self.centre = number, start, start
         self.pending = self.trials = 0
-        self.history = [start]
-        """The centre after each result."""
+        self.progress = Progress(shared, start, radius)
         self.claim = 0.0
         """Its weight, which `Multistart` sets."""
         self.spare_workers = 0.0
         """It may have so many trials pending, even if it could do without them."""
         self.waiting = False
         """It needs no further trial until a result arrives."""
-        self.located = False
-        """The minimum is known to about a hundredth of the cube; what remains is polish."""
-        self.located_at = 0
-        """The length of the history at that time."""
         self.restart = restart
         """It looks round the incumbent again, on a larger scale than the region that found it."""
         # At first the region reaches the next value of each discrete variable.
@@ -61,234 +62,246 @@ class TrustRegion(Subproblem):
             shared.archive, shared.constants, np.flatnonzero(~shared.domain.unordered), extents
         )
         self._shape.confine(shared.domain)
+        self._radius, self._scales = Radius(shared.constants, radius), shared.scales.b
         self._fitter, self._planner = Fitter(shared.constants, goal_first=True), Planner(shared)
         self._challenger = Challenger(shared)
-        self._steps = self._repairs = self._news = self._restored = 0
-        self._doubt = self._settled = self._fresh = self._composite = False
+        self._steps = 0
+        """Those that are pending."""
+        self._repairs = 0
+        """Geometry steps since the last step."""
+        self._news = self._restored = 0
+        """Results, and stored trials, that the shape has not yet learnt from."""
+        self._fresh = False
+        """A result has come since the last step."""
         self._gained_at = radius
+        """The radius when the centre last moved."""
+        self._tied = False
+        """A trial well away from the centre gave the very same value."""
         self._aim: FloatArray | None = None
         """The point of the last step."""
 
     @property
     def rough(self) -> bool:
-        """It has come to rest on a grid, a plateau or noise, and not at the bottom of a smooth bowl."""
+        """It has come to rest on a grid, a terrace or noise, and not at the bottom of a smooth bowl."""
         frozen = len(self._shape.free) < (~self._shared.domain.unordered).sum()
-        return (frozen and (self.located or self.ended)) or (self.ended and self._gained_at > 1e-5)
+        if not self.ended or frozen:
+            return frozen and (self.progress.located or self.ended)
+        # A long step can land exactly on a minimum, if that is on a bound.
+        point = self._archive.points[self.centre]
+        return self._gained_at > 1e-5 and (self._tied or bool(((point > 0) & (point < 1)).all()))
+
+    @property
+    def leads(self) -> bool:
+        best = self._archive.best
+        return bool(self._archive.owner[best] == self.number or best == self.centre)
+
+    def covers(self, row: int) -> bool:
+        return self._shape.distance(self.centre, row) < self._constants.merge * self._radius.value
 
     def weight(self) -> float:
         return 0.0 if self.waiting and self.pending >= self.spare_workers else self.claim
 
     def propose(self, rng: np.random.Generator) -> Offer | None:
+        """If the model gives no trial and none is pending, it tries again with a smaller radius."""
         for _ in range(12):
             if not self._alive():
                 self.ended = True
                 return None
             try:
-                model = self._model()
-                if self._absorbed(model):
+                score = self._score_model()
+                if self._absorbed(score.frame):
                     continue
-                note = self._plan(model, rng)
+                note = self._plan(score, rng)
             except np.linalg.LinAlgError:
                 note = None
             if note is not None:
-                start = self._shared.scales.to_cube(self._archive.points[self.start])
-                stored: list[Any] = [self.radius, [] if self.trials else start.tolist()]
-                self._begin(note)
-                return Offer(note.plan.point, note, stored)
+                return self._offer(note)
             if self.pending or self.ended:
                 return None
-            self.radius *= 0.3
+            # The model sees no way down, which settles it for a region that is behind.
+            self.ended = self.trials > 0 and not self.leads and not self._archive.violation[self.centre]
+            self._radius.value *= 0.3
             self._repairs = 0
         return None
 
-    def _plan(self, model: ScoreModel, rng: np.random.Generator) -> _Note | None:
+    def _plan(self, score: ScoreModel, rng: np.random.Generator) -> _Note | None:
         """A geometry step if the model needs one, else a step, else whatever may still be of use."""
-        constants, spare = self._constants, self.pending < self.spare_workers
+        constants, radius, spare = self._constants, self._radius, self.pending < self.spare_workers
+        outputs = self._challenger.outputs(score.frame)
+        model = outputs if outputs is not None and self._challenger.trusted else score
         known, directions = np.linalg.eigh(model.fit.precision)
         d, weakest, direction = len(known), known[0], directions[:, 0]
         poised = weakest >= constants.poised or self._repairs >= constants.repairs * d
         # After a miss a few repairs are enough; a new region needs one for each direction.
-        few = self._doubt and weakest > constants.spanned
+        few = radius.doubted and weakest > constants.spanned
         may_repair = self._repairs < (constants.repairs * d if few else d) + self.pending
         plan = forecasts = None
-        if may_repair and weakest < (constants.poised if self._doubt else constants.spanned):
-            plan = self._planner.geometry_step(model, direction, 0 * direction)
-        ready = len(model.frame.rows) >= max(min(d, self.trials - self.pending), 1)
+        if may_repair and weakest < (constants.poised if radius.doubted else constants.spanned):
+            plan = self._repair(model, direction)
+        ready = len(score.frame.rows) >= max(min(d, self.trials - self.pending), 1)
         if plan is None:
-            self._doubt = False
+            radius.doubted = False
             if ready and (not self._steps or (spare and self._fresh)):
-                plan, forecasts = self._step(model, rng)
+                plan, forecasts = self._step(score, outputs, rng)
                 if plan is None and may_repair and weakest < constants.poised and not self.pending:
-                    plan = self._planner.geometry_step(model, direction, 0 * direction)
+                    plan = self._repair(model, direction)
         if plan is None and self.pending:
             self.waiting = True
             if spare and ready and rng.random() < constants.spare_steps:
-                plan, forecasts = self._step(model, rng, float(rng.choice([0.4, 2.2, 2.2, 4.5])))
+                plan, _ = self._step(score, outputs, rng, float(rng.choice(OTHER_RADII)))
             if spare and plan is None:
                 plan = self._look_ahead(model, direction, rng)
-            return None if plan is None else _Note(plan, self.radius, poised, None, True)
-        return None if plan is None or self.ended else _Note(plan, self.radius, poised, forecasts)
+            return None if plan is None else _Note(plan, radius.value, poised, None, True)
+        return None if plan is None or self.ended else _Note(plan, radius.value, poised, forecasts)
 
-    def _look_ahead(self, model: ScoreModel, direction: FloatArray, rng: np.random.Generator) -> Plan | None:
+    def _planner_of(self, model: LocalModel) -> Planner:
+        return self._planner if isinstance(model, ScoreModel) else self._challenger.planner
+
+    def _repair(self, model: LocalModel, direction: FloatArray) -> Plan | None:
+        short = isinstance(model, OutputModel) and self._aim is not None
+        length = self._constants.outputs_repair if short else 1.0
+        return self._planner_of(model).geometry_step(model, length * direction, 0 * direction)
+
+    def _look_ahead(self, model: LocalModel, direction: FloatArray, rng: np.random.Generator) -> Plan | None:
         """A geometry step round the last step's point, where the next model is likely to be needed."""
-        constants, frame = self._constants, model.frame
         direction = direction + 0.3 * rng.standard_normal(len(direction))
         direction /= math.hypot(*direction)
         if self._aim is None:
-            return self._planner.geometry_step(model, direction, 0 * direction)
-        base = frame.inverse @ (self._aim - frame.centre)
-        length = math.hypot(*base) or 1.0
-        spread = constants.spare_spread * min(max(length, 0.1), 1.0) * math.exp(0.5 * rng.standard_normal())
-        return self._planner.geometry_step(model, spread * direction, base)
+            return self._repair(model, direction)
+        base = model.frame.inverse @ (self._aim - model.frame.centre)
+        length = min(max(math.hypot(*base) or 1.0, 0.1), 1.0)
+        spread = self._constants.spare_spread * length * math.exp(0.5 * rng.standard_normal())
+        return self._planner_of(model).geometry_step(model, spread * direction, base)
 
     def _step(
-        self, score: ScoreModel, rng: np.random.Generator, reach: float = 1.0
+        self, score: ScoreModel, outputs: OutputModel | None, rng: np.random.Generator, reach: float = 1.0
     ) -> tuple[Plan | None, Forecasts | None]:
-        other, plan = self._challenger.model(score, self.trials, rng), None
-        if other is not None and self._challenger.trusted:
-            plan = self._challenger.planner.step(other, self.radius, reach)
-        if plan is None and not (isinstance(other, OutputModel) and self._challenger.trusted):
-            plan = self._planner.step(score, self.radius, reach)
-        if plan is None:
-            return None, None
-        self._composite = isinstance(plan.model, OutputModel)
-        if plan.model is score and plan.gain <= 2e-16 * abs(self._archive.results[self.centre, 0]):
+        """By the model that has been forecasting better. Both models' forecasts go with it."""
+        challenger, radius, plan = self._challenger, self._radius, None
+        other = outputs or challenger.kinks(score, self.trials, rng)
+        if other is not None and challenger.trusted:
+            plan = challenger.planner.step(other, radius.value, reach)
+        if plan is None and not (outputs and challenger.trusted):
+            plan = self._planner.step(score, radius.value, reach)
+        rounding = 2e-16 * abs(self._archive.results[self.centre, 0])
+        if plan is None or (plan.model is score and plan.gain <= rounding):
             return None, None
         if reach == 1:
             self._aim = plan.point
-            self._assess(plan)
+            settled = radius.settled and plan.z @ plan.z < 0.8
+            if settled and np.abs(plan.point - score.frame.centre).max() < 0.3 * self.progress.tolerance:
+                self.progress.located = True
+            if (settled or self.progress.located) and not self.leads:
+                self.ended = self.progress.hopeless(plan)
         if (squares(score.frame.pending - plan.z) < self._constants.apart**2 * (plan.z @ plan.z)).any():
             return None, None
         return plan, None if other is None else Forecasts(score.forecast(plan.z), other.forecast(plan.z))
 
-    def _assess(self, plan: Plan) -> None:
-        """See from a step whether the minimum is located, and whether it could beat the incumbent."""
-        archive, constants = self._archive, self._constants
-        settled = self._settled and plan.z @ plan.z < 0.8
-        if settled and np.abs(plan.point - plan.model.frame.centre).max() < 0.3 * constants.located:
-            self.located = True
-        leads = archive.owner[archive.best] == self.number or archive.best == self.centre
-        if (settled or self.located) and not leads and not archive.violation[archive.best]:
-            value, expected = archive.results[self.centre, 0], plan.model.forecast(plan.z)[0]
-            hope = expected - (constants.optimism - 1) * abs(value - expected)
-            slack = (
-                0.0
-                if self.located
-                else constants.slack * np.nan_to_num(abs(archive.results[self.start, 0] - value))
-            )
-            self.ended = bool(hope - slack > archive.scores[archive.best])
-
-    def _begin(self, note: _Note) -> None:
+    def _offer(self, note: _Note) -> Offer:
+        """The journal keeps the radius, and with the first trial the start."""
+        start = self._shared.scales.to_cube(self._archive.points[self.start])
+        stored: list[Any] = [note.radius, [] if self.trials else start.tolist()]
         stepping = note.plan.gain > 0 and not note.spare
         self.pending += 1
         self.trials += 1
         self._steps += stepping
         self._fresh = self._fresh and not stepping
         self._repairs = 0 if stepping else self._repairs + 1
+        return Offer(note.plan.point, note, stored)
 
     def restore(self, point: FloatArray, stored: Any) -> None:
         self.pending += 1
         self.trials += 1
         self._restored += 1
-        self.radius = self._gained_at = stored[0]
+        self._radius.value = self._gained_at = stored[0]
 
     def record(self, note: _Note | None, row: int | None, outcome: Outcome) -> None:
         archive = self._archive
         self.pending -= 1
         self._news += 1
         self.waiting, self._fresh = False, True
-        succeeded = row is not None and archive.state[row] == DONE
-        if note is None:
-            if row is not None and archive.scores[row] < archive.scores[self.centre]:
-                self.centre = row
-        else:
-            plan, ratio = note.plan, -math.inf
-            if row is not None and succeeded:
-                if note.forecasts is not None:
-                    self._challenger.judge(note.forecasts, archive.results[row])
-                merit, before = plan.merit(row), plan.merit(plan.model.frame.row)
-                if plan.gain:
-                    ratio = (before - merit) / plan.gain
-                    own = self._planner if isinstance(plan.model, ScoreModel) else self._challenger.planner
-                    own.learn(plan, row, note.radius)
-                present = before if self.centre == plan.model.frame.row else plan.merit(self.centre)
-                if merit < present:
-                    self.centre, self._gained_at = row, self.radius
-                elif merit == present < math.inf and plan.gain:  # on a plateau, the model knows the way
-                    self.centre = row
-            if plan.gain and (not note.spare or self.centre == row):
+        if note is not None:
+            ratio = self._judge(note, row) if row is not None and archive.state[row] == DONE else -math.inf
+            if note.plan.gain and (not note.spare or self.centre == row):
                 self._resize(note, ratio)
-            self._steps -= plan.gain > 0 and not note.spare
-        self.history.append(self.centre)
-        if not self.located:
-            self.located_at = len(self.history)
+            self._steps -= note.plan.gain > 0 and not note.spare
+        elif row is not None and archive.scores[row] < archive.scores[self.centre]:
+            self.centre = row
+        self.progress.note(self.centre)
+
+    def _judge(self, note: _Note, row: int) -> float:
+        """Move to the trial if it is better. Returns the ratio of a step's gain to the expected one."""
+        plan = note.plan
+        if note.forecasts is not None:
+            self._challenger.judge(note.forecasts, self._archive.results[row])
+        merit, before = plan.merit(row), plan.merit(plan.model.frame.row)
+        present = before if self.centre == plan.model.frame.row else plan.merit(self.centre)
+        self._tied = self._tied or (merit == present and note.radius > 1e-4)
+        if merit < present:
+            self.centre, self._gained_at = row, self._radius.value
+        elif merit == present < math.inf and plan.gain:  # on a terrace, the model knows the way
+            self.centre = row
+        if not plan.gain:
+            return -math.inf
+        self._planner_of(plan.model).learn(plan, row, note.radius)
+        return (before - merit) / plan.gain
 
     def _resize(self, note: _Note, ratio: float) -> None:
-        """By the ratio of the actual gain to the expected one."""
         constants, length = self._constants, math.hypot(*note.plan.z)
-        length = length if note.spare else min(length, 1.0)
-        if ratio >= constants.good_ratio:
-            factor = max(constants.growth * length, 0.8 if ratio > 1.3 else constants.least_growth)
-        elif ratio >= constants.poor_ratio or note.spare:
-            factor = max(length, 0.76)
-        else:
-            self._doubt = True
-            factor = (
-                max(constants.shrinkage * min(2 * length, 1.0), 0.3)
-                if note.poised
-                else constants.unpoised_shrinkage
-            )
-            if self.centre == self.start:
-                factor = min(factor, constants.first_shrinkage)
-        self.radius = note.radius * factor
-        self._settled = length < 0.9 and abs(ratio - 1) < 0.5
+        if note.spare or ratio >= constants.poor_ratio:
+            self._radius.follow(note.radius, length if note.spare else min(length, 1.0), ratio)
+            return
+        factor = constants.unpoised_shrinkage
+        if note.poised:
+            factor = max(constants.shrinkage * min(2 * length, 1.0), 0.3)
+        if self.centre == self.start:
+            factor = min(factor, constants.first_shrinkage)
+        correctable = isinstance(note.plan.model, OutputModel) and constants.correction > 0
+        self._radius.shrink(note.radius, length, ratio, factor, correctable)
 
     def _alive(self) -> bool:
-        constants, cells = self._constants, self._shared.domain.cells
-        extents = self._shape.extents * self.radius
-        frozen = np.flatnonzero((extents > 0) & (extents < 0.5 * cells))
+        """Bring the shape up to date with the scales and the grids, and see whether to go on."""
+        shared, constants, radius, progress = self._shared, self._constants, self._radius, self.progress
+        if self._scales is not shared.scales.b:
+            self._shape.stretch(shared.scales.stretch(self._scales, self._archive.points[self.centre]))
+            self._scales = shared.scales.b
+        extents = self._shape.extents * radius.value
+        frozen = np.flatnonzero((extents > 0) & (extents < 0.5 * shared.domain.cells))
         if len(frozen):
             self._shape.freeze(frozen)
             self._repairs = 0
-            extents = self._shape.extents * self.radius
-        longest = extents.max()
-        self.radius *= min(2 / max(longest, 1e-300), 1.0)
-        self.located = self.located or longest < constants.located
-        violation, patience = self._archive.violation, 3 * self._shape.rank + 6
-        stuck = len(self.history) > patience and (
-            0 < 0.9 * violation[self.history[-patience]] < violation[self.history[-patience:]].min()
-        )
-        home = self.restart and self.located and self._archive.owner[self.centre] != self.number
+        longest = self._shape.extents.max() * radius.value
+        radius.value *= min(2 / max(longest, 1e-300), 1.0)
+        progress.located = progress.located or bool(longest < progress.tolerance)
+        collapsed = longest < 1e-12 or radius.value < constants.collapse * self._gained_at
+        returned = self.restart and progress.located and self._archive.owner[self.centre] != self.number
         return not (
-            self.ended
-            or stuck
-            or home
-            or longest < 1e-12
-            or self.radius < constants.collapse * self._gained_at
+            self.ended or collapsed or returned or progress.stuck or (not self.leads and progress.stalled)
         )
 
-    def _model(self) -> ScoreModel:
+    def _score_model(self) -> ScoreModel:
         """Fit the score, and let the shape learn from it. A restored region has some learning to make up."""
+        radius = self._radius.value
         for _ in range(1 + min(self._restored, 20)):
-            frame = self._shape.frame(self.centre, self.radius, self.number if self.restart else None)
+            frame = self._shape.frame(self.centre, radius, self.number if self.restart else None)
             model = ScoreModel(self._shared, self._fitter, frame)
             rate = self._constants.shape_rate * min(self._news, 2)
-            rate *= self._constants.outputs_shape if self._composite else 1.0
             if rate and len(frame.rows) > self._shape.rank:
                 fitted, multipliers = model.quadratics, self._planner.multipliers
                 weights = np.append(1.0, multipliers[len(multipliers) - len(fitted) + 1 :])
-                hessian = np.einsum("i,ijk->jk", weights, fitted.hessians[: len(weights)])
-                self._shape.learn(hessian, fitted.slopes()[0], self.radius, rate)
+                lagrangian = np.einsum("i,ijk->jk", weights, fitted.hessians[: len(weights)])
+                self._shape.learn(lagrangian, fitted.slopes()[0], radius, rate)
         self._restored = self._news = 0
         return model
 
-    def _absorbed(self, model: ScoreModel) -> bool:
+    def _absorbed(self, frame: Frame) -> bool:
         """Move to a better trial that lies in the region; or end, if another region has been there."""
-        archive, frame = self._archive, model.frame
-        rows = frame.rows[squares(frame.done) < self._constants.merge**2]
-        rows = rows[
-            (archive.owner[rows] != self.number) & (archive.scores[rows] < archive.scores[self.centre])
-        ]
+        archive, constants, reach = self._archive, self._constants, self._constants.merge
+        if self._shared.structured:
+            reach = min(reach, constants.merge_structured / self._radius.value)
+        rows = frame.rows[squares(frame.done) < reach**2]
+        better = archive.scores[rows] < archive.scores[self.centre]
+        rows = rows[better & (archive.owner[rows] != self.number)]
         # A region may cross infeasible ground on its way.
         if not len(rows) or (archive.violation[self.centre] > 0 and self.trials):
             return False

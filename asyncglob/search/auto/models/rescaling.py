@@ -41,8 +41,11 @@ class Rescaling:
                 scales.b = np.where(np.arange(len(before)) == axis, b, chosen)
                 if (found := self._evidence(scales.from_cube(cube), table)) > evidence + 1:
                     chosen, evidence = scales.b, found
-        # A change costs the trust regions what they have learnt, so it must be clearly better.
-        scales.b = chosen if evidence > present + shared.constants.scale_evidence else before
+        # The best of many candidates gains a little by chance, and more so with more trials.
+        needed = shared.constants.scale_evidence * (1 + len(rows) / 30)
+        if (scales.zeros[chosen != before] == 0).any():  # most ranges from 0 are meant to be linear
+            needed *= 2
+        scales.b = chosen if evidence > present + needed else before
         if scales.b is not before:
             scales.edition += 1
             for row, point in zip(live.tolist(), scales.from_cube(every), strict=True):

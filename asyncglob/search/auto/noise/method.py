@@ -5,7 +5,8 @@ import dataclasses
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import DONE, REFINEMENT
 from asyncglob.search.auto.constants import Constants
-from asyncglob.search.auto.method import AutoSearch, _Ticket, blas_libraries
+from asyncglob.search.auto.linalg import one_thread
+from asyncglob.search.auto.method import AutoSearch, _Ticket
 from asyncglob.search.auto.multistart import Multistart
 from asyncglob.search.auto.noise.estimates import Estimates
 from asyncglob.search.auto.noise.least_squares import LeastSquares
@@ -21,7 +22,7 @@ class _Descents(Multistart):
     def update(self, rest: float) -> None:
         super().update(rest)
         for region in self.regions.values():
-            region.ended |= region.located or bool(self._archive.owner[region.start] == REFINEMENT)
+            region.ended |= region.progress.located or bool(self._archive.owner[region.start] == REFINEMENT)
 
 
 class _NoDescents(Multistart):
@@ -64,6 +65,6 @@ class NoisyAutoSearch(AutoSearch, NoisyMethod):
         shared = self._shared
         if shared.opening:
             return None
-        with blas_libraries().limit(limits=1):
+        with one_thread():
             point = self._local.recommend(shared.setting.rng(shared.trials, 0), repeats)
         return None if point is None else shared.scales.to_cube(point)
