@@ -80,7 +80,8 @@ class Dispatcher:
         live.compiling = False
         if pending is None or live.stopping:
             return False
-        pending.trial.started = time.time()
+        earlier = self._evaluator.outstanding.started.get((pending.trial.number, pending.attempt))
+        pending.trial.started = earlier or time.time()
         if journal := self._evaluator.journal:
             journal.write(entries.start(pending))
             if journal.full:

@@ -1,7 +1,7 @@
 """Jobs that outlive the solver: which of an earlier start's to keep, and cancelling the others."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -27,6 +27,8 @@ class Outstanding:
             discard_drafts(self.ledger.folder)
         self._adapter = adapter
         self._inherited = set(self.ledger.notes)
+        self.started: dict[tuple[int, int], float | None] = {}
+        """When the trials whose jobs go on had started, by number and attempt."""
 
     def take_over(self, job: Job) -> None:
         self._inherited.discard(job.id)
@@ -35,9 +37,11 @@ class Outstanding:
         if job_id in self.ledger.notes:
             await in_thread(partial(self.ledger.clear, job_id))
 
-    async def drop_stale(self, in_flight: Collection[tuple[int, int]]) -> None:
+    async def drop_stale(self, in_flight: Mapping[tuple[int, int], float | None]) -> None:
         """Cancel the jobs of any other trial or attempt, such as those of a deck that has changed since."""
         stale = [job_id for job_id in self._inherited if Job.trial_of(job_id) not in in_flight]
+        kept = {Job.trial_of(each) for each in self._inherited if self.ledger.stages.get(each) != "cancelled"}
+        self.started = {trial: started for trial, started in in_flight.items() if trial in kept}
         await self._cancel(stale)
         for job_id in set(stale).difference(self.ledger.outstanding()):
             await self.forget(job_id)

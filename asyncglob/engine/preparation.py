@@ -60,9 +60,9 @@ class Preparation:
         return budget is not None and len(ran) >= budget > 0 and not any(each.in_flight for each in ran)
 
     @property
-    def in_flight(self) -> set[tuple[int, int]]:
-        """The number and the attempt of each trial that was interrupted."""
-        return {(each.number, each.attempt) for each in self._stored if each.in_flight}
+    def in_flight(self) -> dict[tuple[int, int], float | None]:
+        """When each trial that was interrupted had started, by its number and attempt."""
+        return {(each.number, each.attempt): each.started for each in self._stored if each.in_flight}
 
     @property
     def has_results(self) -> bool:

@@ -37,11 +37,15 @@ class _Tally:
         self.before = self.done = self.failed = self._counted = 0
         self.last_error = ""
         self._began = False
+        self._opened = time.time()
+        self._timed = 0
+        """Trials that began in this call. A job collected from an earlier one does not show the pace."""
 
     def update(self) -> None:
         live = self.live
         trials = live.finished[self._counted :]
         self._counted += len(trials)
+        self._timed += sum((trial.started or math.inf) >= self._opened for trial in trials)
         if not self._began and live.began is not None:
             self._began = True
             earlier = [trial for trial in live.earlier if not trial.known]
@@ -55,8 +59,8 @@ class _Tally:
     def time_left(self) -> float | None:
         settings, elapsed = self.live.settings, time.monotonic() - (self.live.began or 0.0)
         estimates = [] if settings.max_time is None else [max(settings.max_time - elapsed, 0.0)]
-        if settings.max_trials is not None and self.done > self.before:
-            estimates.append(max(settings.max_trials - self.done, 0) * elapsed / (self.done - self.before))
+        if settings.max_trials is not None and self._timed:
+            estimates.append(max(settings.max_trials - self.done, 0) * elapsed / self._timed)
         return min(estimates, default=None)
 
     def counts(self) -> str:

@@ -1,6 +1,7 @@
 """Jobs that outlive the solver: a later start collects them, and a dead run's can be cancelled."""
 
 import signal
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -51,6 +52,7 @@ def test_the_same_command_collects_the_jobs_that_ended_and_waits_for_the_rest(ri
         solver.send_signal(signal.Signals[name])
         solver.wait(model.PATIENCE)
     assert living(rig) == 3
+    left_at = time.time()
     (study.parent / "study.run/jobs/.0123456789abcdef.tmp").touch()  # as a kill during a write leaves
     rig.let_through(2)
     wait_for(lambda: living(rig) == 1)
@@ -60,6 +62,7 @@ def test_the_same_command_collects_the_jobs_that_ended_and_waits_for_the_rest(ri
         assert resumed.wait(model.PATIENCE) == 0
     trials = asyncglob.load(study.with_suffix(".run")).trials
     assert [trial.value for trial in trials] == [trial.params["x"] for trial in trials]
+    assert all(trial.started < left_at < trial.finished for trial in trials)
     assert len(trials) == len(rig.started()) == rig.submissions() == 3
     assert not list(study.parent.glob("study.run/jobs/*"))
 

@@ -39,6 +39,7 @@ async def test_by_hand_from_a_windows_editor(rig, folder):
             "id": job.id,
             "params": job.params,
             "derived": {},
+            "seed": job.seed,
             "timeout": 3600,
             "model": {},
         }
