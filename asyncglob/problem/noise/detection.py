@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from asyncglob.problem.noise.estimate import table
 from asyncglob.problem.record import ProblemRecord
-from asyncglob.problem.space import FloatArray
+from asyncglob.problem.space import FloatArray, Space
 from asyncglob.problem.trial import Trial
+from asyncglob.problem.variables import Integer, Real
 
 ADVICE = (
     "Set noisy = true under [run] (--noisy, noisy=True) for an honest estimate; "
@@ -37,6 +38,8 @@ class _Test(NamedTuple):
 
 # The less close the pairs, the likelier it is that the output is merely rugged, so the more is asked of them.
 _TESTS = (_Test(4, 3e-5, 0.2, 30), _Test(6, 5e-4, 0.45, 20))
+_ON_GRID = _Test(12, 0.03, 0.45, 3)
+"""Where no trials can be closer than neighbours on a grid, it cannot tell noise from ruggedness."""
 
 
 class _Pairs(NamedTuple):
@@ -64,13 +67,25 @@ def notice(record: ProblemRecord, trials: Sequence[Trial], best: Trial) -> list[
             names[:_MOST_COLUMNS], table(near, len(record.goals)).T, opening.T, strict=False
         ):
             spread = float(np.median(np.abs(early - np.median(early))))
-            size, where = _difference(values[repeats], spread), "known results at the same point"
-            if not size:
-                size, where = _nugget(pairs, values, spread), "trials at almost the same point"
-            if size:
-                sign = f"The simulator looks noisy: {name} differs by about {size:.2g} between {where}"
-                return [f"{sign}, so the best is probably a lucky draw.", ADVICE]
+            signs = {
+                "known results at the same point, so": _difference(values[repeats], spread),
+                "trials at almost the same point, so": _nugget(pairs, values, spread, _TESTS),
+                "neighbouring designs, much as between distant ones. Unless it is that rugged, which "
+                "`check --repeat` tells,": _nugget(
+                    pairs, values, spread, [_ON_GRID] * _is_grid(record.space)
+                ),
+            }
+            for where, size in signs.items():
+                if size:
+                    sign = f"The simulator looks noisy: {name} differs by about {size:.2g} between {where}"
+                    return [f"{sign} the best is probably a lucky draw.", ADVICE]
     return []
+
+
+def _is_grid(space: Space) -> bool:
+    """Of whole or stepped numbers, with values enough for neighbours to be alike."""
+    variables = [space.variables[name] for name in space.free_names]
+    return all(isinstance(each, Integer | Real) and (each.size or 0) >= 20 for each in variables)
 
 
 def _pair(points: FloatArray) -> _Pairs:
@@ -93,8 +108,8 @@ def _difference(ends: FloatArray, spread: float) -> float:
     return size if size > least else 0.0
 
 
-def _nugget(pairs: _Pairs, values: FloatArray, spread: float) -> float:
-    for test in _TESTS:
+def _nugget(pairs: _Pairs, values: FloatArray, spread: float, tests: Sequence[_Test]) -> float:
+    for test in tests:
         close = values[pairs.ends[: test.pairs]]
         distance, size = pairs.distances[: test.pairs].max(), _difference(close, spread)
         wider = values[pairs.ends[pairs.distances > test.wider * distance][:12]]

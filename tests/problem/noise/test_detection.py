@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from asyncglob import Search
+from asyncglob import Integer, Search
 from asyncglob.bench.problems import coco
 
 
@@ -33,6 +33,13 @@ def test_so_is_noise_in_a_constraint_alone():
         return {"f": bowl(x), "g": x[0] + 0.3 * rng.standard_normal()}
 
     assert "the margin of g >= 2 differs" in message(outputs, goal="f", constraints="g >= 2")
+
+
+@pytest.mark.parametrize("deviation", [0, 2])
+def test_on_a_grid_the_notice_is_a_doubt(deviation):
+    rng = np.random.default_rng(0)
+    said = message(lambda x: bowl(x / 20) + deviation * rng.standard_normal(), [Integer(-100, 100)] * 2)
+    assert ("Unless it is that rugged" in said) == ("noisy" in said) == bool(deviation)
 
 
 def test_so_are_known_results_that_disagree():
