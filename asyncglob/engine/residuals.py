@@ -37,13 +37,12 @@ def as_fit(function: Any, space: Any, arguments: Mapping[str, Any]) -> tuple[Any
 
 class _Residuals:
     def __init__(self, function: Callable[[Any], Any], name: str) -> None:
-        self.func, self._name = (
-            function,
-            name,
-        )  # as in a partial, so that the report names the user's function
+        # As in a partial and a decorator, so that the user's function is named, and its `seed` is seen.
+        self.func = self.__wrapped__ = function
+        self._name = name
 
-    def __call__(self, x: Any) -> Any:
-        given = self.func(x)
+    def __call__(self, x: Any, **seed: int) -> Any:
+        given = self.func(x, **seed)
         return self._awaited(given) if inspect.isawaitable(given) else self.outputs(given)
 
     async def _awaited(self, given: Awaitable[Any]) -> Any:

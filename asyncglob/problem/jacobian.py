@@ -25,10 +25,12 @@ _UNEXPLAINED = 1e-7  # of a remainder's variance; it also keeps the covariance p
 _SUPPORT = 2.0  # of log likelihood. Of the models this close to the best, the most cautious is taken.
 
 
-def choose_near(offsets: FloatArray) -> NDArray[np.intp]:
+def choose_near(offsets: FloatArray, noisy: bool = False) -> NDArray[np.intp]:
     """The latest few of each decade of distance, since the simulator's noise decides which decade tells."""
     distances = np.linalg.norm(offsets, axis=1)
     within = np.flatnonzero((distances > 1e-9) & (distances <= REACH))[::-1]
+    if noisy:  # every trial adds to what is known
+        return within[:MAX_TRIALS]
     decades = np.floor(np.log10(distances[within]))
     rings = [within[decades == each] for each in np.unique(decades)]
     count = offsets.shape[1]

@@ -13,6 +13,7 @@ from asyncglob.problem.trial import Trial
 from asyncglob.problem.variables import FloatArray, Integer, Real
 
 TRUSTED = 0.1  # the share by which a slope may be wrong
+NOISY_TRUSTED = 0.35  # noise lies mostly across a slope, and so changes its length by only half its square
 FINE_GRID = 100  # a grid of more values than this is taken for a continuum
 ON_BOUND = 1e-6
 _NO_EFFECT = 1e-6  # against the parameter that has the most
@@ -54,6 +55,7 @@ class Linearisation:
         """Of `axes`, those that are estimated. The others are held where they are."""
         self.freedom = len(self.residuals) - int(self.free.sum())
         self.jacobian: Jacobian | None = None
+        self._tolerance = NOISY_TRUSTED if record.noisy else TRUSTED
         offsets, changes = self._near(record, trials)
         if len(changes) > len(self.axes) and self.free.any():
             # Only inner products matter, so long curves are replaced by their coordinates in a small basis.
@@ -66,7 +68,9 @@ class Linearisation:
         offsets = np.array([record.space.encode(each._key) for each in usable]) - self.centre
         alike = np.flatnonzero(~np.delete(offsets, self.axes, axis=1).any(axis=1))
         kept, changes = [], []
-        for row in alike[choose_near(offsets[alike][:, self.axes])] if self.residuals.size else ():
+        for row in (
+            alike[choose_near(offsets[alike][:, self.axes], record.noisy)] if self.residuals.size else ()
+        ):
             if (residuals := residuals_of(record, usable[row])).shape == self.residuals.shape:
                 change = residuals - self.residuals
                 if change.any() or np.linalg.norm(offsets[row]) >= _ROUNDED_AWAY:
@@ -114,7 +118,7 @@ class Linearisation:
     def trusted(self) -> FloatArray:
         """The directions, in the coordinates of `root`, along which the slopes are known well enough."""
         shares, directions = self._doubts
-        return directions[:, shares <= TRUSTED]
+        return directions[:, shares <= self._tolerance]
 
     def open_groups(self) -> list[list[int]] | None:
         """Each set of free axes that can move together with no effect; None if the trials cannot tell."""
@@ -124,7 +128,7 @@ class Linearisation:
         sizes = np.linalg.norm(self.slopes, axis=0)
         idle = sizes + np.linalg.norm(self.error, axis=0) <= _NO_EFFECT * sizes.max()
         groups = [[axis] for axis in np.flatnonzero(idle).tolist()]
-        if (count := int((shares > TRUSTED).sum()) - len(groups)) <= 0:
+        if (count := int((shares > self._tolerance).sum()) - len(groups)) <= 0:
             return groups
         # With each axis scaled to the same effect, a flat direction is one along which the effects cancel.
         rest = np.flatnonzero(~idle)

@@ -20,6 +20,7 @@ import numpy as np
 from asyncglob.problem.composition import Composition
 from asyncglob.problem.front import Front
 from asyncglob.problem.linear import read_linear
+from asyncglob.problem.marks import Marks
 from asyncglob.problem.outputs import Answer
 from asyncglob.problem.problem import Assessment, Problem
 from asyncglob.problem.result import Result
@@ -30,7 +31,6 @@ from asyncglob.search.admissible.axes import Axes
 from asyncglob.search.earlier import Earlier
 from asyncglob.search.fresh import FreshPoints
 from asyncglob.search.keys import Keys
-from asyncglob.search.marks import Marks
 from asyncglob.search.method import Method, MethodOptions, Outcome, Proposal, Setting
 from asyncglob.search.rounding import Rounding
 from asyncglob.search.seeds import trial_seed

@@ -162,3 +162,21 @@ def test_a_simulator_that_takes_a_seed_is_called_noisy_even_on_a_grid():
     result = minimize(lambda x, seed: noisy_bowl(x, seed), [asyncglob.Integer(0, 9)] * 2, max_trials=5)
     assert "it takes a seed" in result.message
     assert "noisy=True" in result.message
+
+
+def test_a_noisy_fit_gets_its_seed_and_has_the_standard_errors_of_the_exact_one():
+    time = np.linspace(0, 5, 50)
+    measured = 2 * np.exp(-0.7 * time) + np.random.default_rng(0).normal(0, 0.05, 50)
+
+    def residuals(p, seed=None):
+        noise = 0 if seed is None else np.random.default_rng([seed, *p.view(np.uint32)]).normal(0, 0.03, 50)
+        return p[0] * np.exp(-p[1] * time) + noise - measured
+
+    exact, noisy = (
+        asyncglob.least_squares(residuals, [(0, 5), (0.1, 3)], max_trials=70, noisy=each)
+        for each in (False, True)
+    )
+    errors = list(exact.fit.standard_errors.values())
+    assert noisy.fun == pytest.approx(exact.fun + 50 * 0.03**2, abs=3 * noisy.uncertainty)
+    assert (np.abs(noisy.x - exact.x) < errors).all()
+    assert list(noisy.fit.standard_errors.values()) == pytest.approx(errors, rel=0.2)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asyncglob.problem.noise.estimate import LEAST_REPEATS, Estimate, plain_means, table
+from asyncglob.problem.noise.estimate import LEAST_REPEATS, Estimate, plain_means, table, with_results
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.trial import Trial
 
@@ -27,9 +27,8 @@ def last_round(record: ProblemRecord, trials: Sequence[Trial]) -> list[Trial]:
 def confirmed(record: ProblemRecord, trials: Sequence[Trial], least: int = LEAST_REPEATS) -> list[Estimate]:
     """For each design that has at least so many results in the last round."""
     designs: dict[bytes, list[Trial]] = {}
-    for trial in sorted(last_round(record, trials), key=lambda trial: trial.number):
-        if record.rank(trial) is not None:
-            designs.setdefault(trial._key, []).append(trial)
+    for trial in with_results(record, sorted(last_round(record, trials), key=lambda trial: trial.number)):
+        designs.setdefault(trial._key, []).append(trial)
     goals, estimates = len(record.goals), []
     for own in designs.values():
         if len(own) >= least:
@@ -46,7 +45,7 @@ def _unseen_step(record: ProblemRecord, trials: Sequence[Trial], column: int, va
     Counts and yes-or-no outputs often give one value n times by chance. By Laplace's rule of succession,
     another has the chance 1 / (n + 2).
     """
-    results = table([each for each in trials if record.rank(each) is not None], len(record.goals))
+    results = table(with_results(record, trials), len(record.goals))
     values, counts = np.unique(results[:, column], return_counts=True, equal_nan=False)
     others = values[(counts > 1) & (values != value)]
     return float(np.abs(others - value).min()) if 2 * len(values) <= len(results) and len(others) else 0.0

@@ -1,12 +1,13 @@
 """A run's trials grouped by design, and the model's estimates of those designs."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from asyncglob.problem import pareto
-from asyncglob.problem.noise.estimate import Estimate, plain_means, table
+from asyncglob.problem.noise.estimate import Estimate, plain_means, table, with_results
 from asyncglob.problem.noise.surrogate import Surrogate
 from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.space import FloatArray
@@ -34,19 +35,18 @@ class Designs:
         self._trials: dict[bytes, list[Trial]] = {}
         self._encoded: dict[bytes, FloatArray] = {}
 
-    def update(self, trials: Iterable[Trial]) -> None:
-        record, usable, balance = self._record, [], dict[bytes, int]()
-        for trial in trials:
-            ranks = record.rank(trial) is not None
-            balance[trial._key] = balance.get(trial._key, 0) + (1 if ranks else -1)
-            usable += [trial] * ranks
+    def update(self, trials: Sequence[Trial]) -> None:
+        record, usable = self._record, with_results(self._record, trials)
+        runs = Counter(each._key for each in trials)
         self._trials = {}
         for trial in usable:
             self._trials.setdefault(trial._key, []).append(trial)
             if trial._key not in self._encoded:
                 self._encoded[trial._key] = record.space.encode(trial._key)
         # A design that mostly fails is no answer, and nor is a known result that breaks an exact constraint.
-        sound = [key for key, own in self._trials.items() if balance[key] >= 0 and self._admitted(own[0])]
+        sound = [
+            key for key, own in self._trials.items() if 2 * len(own) >= runs[key] and self._admitted(own[0])
+        ]
         self.keys = sound or list(self._trials)
         self.modelled = len(usable) >= LEAST_TRIALS and len(self._trials) > 1
         if self.modelled:

@@ -1,12 +1,14 @@
 """What is known of one design's means."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from asyncglob.problem.marks import Marks
 from asyncglob.problem.outputs import as_number
+from asyncglob.problem.record import ProblemRecord
 from asyncglob.problem.space import FloatArray
 from asyncglob.problem.trial import Trial
 
@@ -88,6 +90,17 @@ def with_error(value: float, error: float) -> str:
         return " +- ".join(f"{round(each, -last) + 0.0:.{max(-last, 0)}f}" for each in (value, error))
     digits = math.floor(math.log10(abs(value))) - last if value else 0
     return f"{value:.{min(max(digits, 0), 16)}e} +- {error:.1e}"
+
+
+def with_results(record: ProblemRecord, trials: Iterable[Trial]) -> list[Trial]:
+    """Those that can enter a mean. A mark for "no value", such as 1e30, counts as a failure."""
+    marks = [Marks() for _ in range(len(record.goals) + sum(size for _, size in record.constraints))]
+
+    def is_marked(trial: Trial) -> bool:
+        values = record.signs * (trial.values or math.nan)
+        return sum(map(Marks.is_mark, marks, [*values.tolist(), *trial._constraints])) > 0
+
+    return [each for each in trials if record.rank(each) is not None and not is_marked(each)]
 
 
 def table(trials: Sequence[Trial], goal_count: int) -> FloatArray:

@@ -18,6 +18,7 @@ CAUTION, FINAL_CAUTION = 0.3, 0.7
 
 The search can afford more of a guess than the answer can.
 """
+_HOPELESS = 3.0  # a chance of about 5%
 _HUGE = 1e100
 
 
@@ -62,8 +63,16 @@ class Surrogate:
         return self.log_chance(points) > math.log(0.5)
 
     def shortfall(self, points: FloatArray, repeats: float) -> FloatArray:
-        """0 where a design counts as feasible, and greater the less likely that is."""
-        return np.maximum(math.log(SURE) - self.log_chance(points, repeats), 0.0)
+        """0 where a design counts as feasible, and greater the less likely that is.
+
+        Of hopeless designs the least violating one comes first, and not the one that is least known.
+        """
+        shortfall = np.clip(math.log(SURE) - self.log_chance(points, repeats), 0.0, _HOPELESS)
+        if (hopeless := shortfall == _HOPELESS).any():
+            amounts = [np.maximum(each.means(points[hopeless]), 0.0) for each in self.constraints.values()]
+            violations = np.sum(amounts, axis=0)
+            shortfall[hopeless] += violations / (violations.max() or 1.0)
+        return np.asarray(shortfall)
 
     def cautious(self, points: FloatArray) -> FloatArray:
         """A column for each goal: the values by which designs are compared."""

@@ -130,6 +130,7 @@ class NoisyState(SearchState):
         if any(self._rules.reached(each, 1.0) for each in fresh):
             self.close("target")
         self.review()
+        self.front.replace(confirmed(self.problem.record, self.trials, least=1))  # whose folders must stay
 
     def close(self, reason: str, detail: str = "") -> None:
         """End the search stage. A stored round that nothing has followed is taken up again."""

@@ -228,3 +228,21 @@ def test_a_repeatable_simulator_has_no_uncertainty():
     result = drive(Search(BOX, max_trials=40, noisy=True), lambda trial: bowl(trial.x))
     assert (result.fun, result.uncertainty) == (bowl(result.x), 0)
     assert result.fun < 1e-4
+
+
+def test_a_mark_for_no_value_stays_out_of_the_mean():
+    answer = with_noise(bowl, 0.1)
+    result = drive(
+        Search(BOX, max_trials=40, noisy=True), lambda trial: answer(trial) if trial.number % 6 else 1e30
+    )
+    assert len(result.best.trials) == 6
+    assert abs(result.fun) < 0.3
+
+
+def test_if_nothing_is_feasible_the_least_violating_mean_is_reported():
+    rng = np.random.default_rng(0)
+    search = Search(BOX, max_trials=40, goal="f", constraints="g <= 0", noisy=True)
+    result = drive(search, lambda trial: {"f": bowl(trial.x), "g": 5 + trial.x[0] + rng.normal(0, 0.5)})
+    assert not result.success
+    assert result.x[0] < -1.7
+    assert "probability of under 1%" in result.message
