@@ -70,8 +70,7 @@ def spread(front: FloatArray, count: int) -> Places:
 class Gaps:
     """All that a front does not dominate, as the regions below its local upper bounds.
 
-    The update is algorithm 4 of Klamroth, Lacour and Vanderpooten (2015), and `floors` follows the box
-    decomposition of Lacour, Klamroth and Fonseca (2017).
+    The update is algorithm 1 of Lacour, Klamroth and Fonseca (2017), and `floors` follows their boxes.
     """
 
     def __init__(self, goals: int) -> None:

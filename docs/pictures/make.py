@@ -34,6 +34,7 @@ PICTURES = {
     "tutorial-answer": Picture("snubber.toml", "#answer", "tutorial.md"),
     "tutorial-map": Picture("snubber.toml", "#plane", "tutorial.md"),
     "calibrate": Picture("loop.toml", "#answer", "guides/calibrate.md"),
+    "trade-off": Picture("examples/yagi/trade_off.toml", "#front-charts"),
     "spec": Picture("examples/lc_lowpass/study.toml", "#answer .pair", flags=("--target", "0")),
 }
 
