@@ -34,12 +34,10 @@ class Responses:
         self.kind = form.kind
         self.exact_goal = not form.needs_outputs
         """The goal needs only the variables, so it is computed and never modelled."""
-        self._trivial = form.trivial
-        self._constrained = setting.constraint_count > setting.screened_count
-        self._screened = setting.screened_count
+        constrained = setting.constraint_count > setting.screened_count
+        self._formulas = constrained or not (form.trivial or self.exact_goal)
         self._layout = -1
         self._width = 0
-        self._telling: bool | None = None
         self._row = functools.lru_cache(2000)(self._make_row)
 
     @property
@@ -53,23 +51,9 @@ class Responses:
         return self._width
 
     @property
-    def telling(self) -> bool:
-        """The outputs say more than the value and the constraints' amounts do."""
-        if self._width > MAX_WIDTH:
-            return False
-        if not self._trivial and not self.exact_goal:
-            return True
-        if self._telling is None and self._constrained:
-            archive = self._archive
-            rows = np.flatnonzero(np.isfinite(archive.results[: archive.count]).all(axis=1))
-            if len(rows) > archive.dimension:
-                # They do not, if each is one of those but for its sign and its level.
-                own, known = (
-                    np.abs(each[1:] - each[0]).T for each in (self.rows(rows), archive.results[rows])
-                )
-                same = np.abs(own[:, None] - known).max(axis=2) <= 1e-6 * own.max(axis=1)[:, None]
-                self._telling = not (same.any(axis=1) | ~own.any(axis=1)).all()
-        return bool(self._telling)
+    def worth_models(self) -> bool:
+        """The problem is more than one number to minimise, and its outputs are not too many."""
+        return self._formulas and self._width <= MAX_WIDTH
 
     def rows(self, rows: Rows) -> FloatArray:
         """The outputs of finished trials; NaN where there are none."""

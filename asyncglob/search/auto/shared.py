@@ -28,7 +28,7 @@ class Shared:
     @property
     def composite(self) -> bool:
         """The outputs are worth models of their own."""
-        return self.constants.outputs and self.responses.telling
+        return self.constants.outputs and self.responses.worth_models
 
     @property
     def structured(self) -> bool:

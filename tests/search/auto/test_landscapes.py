@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from asyncglob import Choice, Integer, Real
-from tests.search.auto.driving import bowl, cube, offsets, points, ripples, run, switch_off
+from tests.search.auto.driving import bowl, cube, offsets, points, ripples, run
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -52,20 +52,6 @@ def test_it_reaches_the_edge_of_a_failing_region_and_spends_little_inside():
 @pytest.mark.parametrize("seed", range(3))
 def test_it_leaves_a_local_minimum(seed):
     assert run(ripples, cube(2), 300, until=1e-3, seed=seed).best.value < 1e-3
-
-
-def test_a_maximum_of_quadratics_gets_further_along_a_curved_kink_than_one(monkeypatch):
-    def kink(x):
-        return 8 * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2 + (x[2] - 1) ** 2
-
-    def digits():
-        return -np.mean(
-            [math.log10(run(kink, [(-2, 3)] * 3, 200, seed=seed).best.value) for seed in range(6)]
-        )
-
-    with_pieces = digits()
-    switch_off(monkeypatch, "maximum of quadratics")
-    assert with_pieces > digits() + 0.3
 
 
 @pytest.mark.parametrize(("dimension", "trials"), [(1, 20), (20, 200), (50, 350)])

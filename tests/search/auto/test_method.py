@@ -61,10 +61,9 @@ def test_several_regions_advance_at_once_and_one_can_use_several_workers():
     assert workers > 2
 
 
-def test_known_results_save_trials():
+def test_known_results_leave_only_the_last_steps_to_run():
     known = [(x, bowl(x)) for x in np.random.default_rng(0).random((40, 4))]
-    cold, warm = (run(bowl, cube(4), 200, until=1e-6, known=each).result().nfev for each in (None, known))
-    assert warm < cold / 2
+    assert run(bowl, cube(4), 12, until=1e-6, known=known).best.value < 1e-6
 
 
 def test_a_resumed_descent_does_not_start_over():

@@ -25,7 +25,7 @@ class Forecasts(NamedTuple):
 
 
 class Challenger:
-    """The outputs' model if the outputs say more than the score; or else, with no constraints, the kinks'."""
+    """The outputs' model in a structured problem, and a maximum of quadratics in any other."""
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared

@@ -158,7 +158,7 @@ def _faces(frame: Frame) -> tuple[FloatArray, FloatArray, FloatArray]:
     gaps = np.concatenate([centre[low] / extents[low], (1 - centre[high]) / extents[high]])
     inward: FloatArray = np.zeros(axes.shape[1])
     if (gaps < 1e-3).any():
-        inward = np.linalg.lstsq(axes[extents > 0], (frame.interior - centre)[extents > 0])[0]
+        inward[:] = np.linalg.lstsq(axes[extents > 0], (frame.interior - centre)[extents > 0])[0]
     return faces, gaps, inward * (0.01 / max(math.hypot(*inward), 0.02))
 
 

@@ -136,7 +136,9 @@ class TrustRegion(Subproblem):
         few = radius.doubted and weakest > constants.spanned
         may_repair = self._repairs < (constants.repairs * d if few else d) + self.pending
         plan = forecasts = None
-        if may_repair and weakest < (constants.poised if radius.doubted else constants.spanned):
+        # A model that foretold its last step needs no repair, however few trials are near.
+        needed = constants.poised if radius.doubted else 0.0 if radius.settled else constants.spanned
+        if may_repair and weakest < needed:
             plan = self._repair(model, direction)
         ready = len(score.frame.rows) >= max(min(d, self.trials - self.pending), 1)
         if plan is None:
@@ -256,7 +258,7 @@ class TrustRegion(Subproblem):
             factor = max(constants.shrinkage * min(2 * length, 1.0), 0.3)
         if self.centre == self.start:
             factor = min(factor, constants.first_shrinkage)
-        correctable = isinstance(note.plan.model, OutputModel) and constants.correction > 0
+        correctable = self._shared.structured and constants.correction > 0
         self._radius.shrink(note.radius, length, ratio, factor, correctable)
 
     def _alive(self) -> bool:
