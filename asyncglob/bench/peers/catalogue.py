@@ -35,7 +35,7 @@ class Peer:
     also: str | None = None
     """A package that it needs and does not bring."""
     slow: bool = False
-    """It takes hours on a suite, so it runs only when it is named."""
+    """It runs only when it is named, and "peers" leaves it out."""
 
     def version(self) -> str | None:
         """None if it is absent."""
