@@ -78,6 +78,7 @@ def command(
               calibration, or nist, ode-fits; nist-sum
               worst-cases, or lowpass, masks, chebyshev; yagi
               discrete, or two-loops, hanoi, truss, choose-k, assignment, tour
+              noisy, noisy-other, noisy-coverage
               fronts, morse, morse-plain, dixon-szego-failing, bbob-mixint-5
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
               ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads, pymoo-ga, nsga2

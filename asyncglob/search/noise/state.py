@@ -31,6 +31,8 @@ from asyncglob.search.state import Pending, SearchState, is_same_result
 
 GROUP = 4
 """Rivals that share a seed."""
+MOST_RUN_OFFS = 1000
+"""Trials for the choice among designs that may be equally good, where no budget ends it sooner."""
 FRONT_SHARE = 0.3
 """Of the trials, that confirm a front."""
 
@@ -206,6 +208,7 @@ class NoisyState(SearchState):
         return (self._round is None and self._run_off()) or self._confirm()
 
     def _search(self) -> Pending | None:
+        """The method's next trial. It closes the stage when only the reserve is left, or the method ends."""
         runs_off = self._aware is None and len(self.problem.goals) == 1 and self.charged >= 3 * self._planned
         if self._left <= self._planned * (1 + runs_off):
             self.close("max_trials")
@@ -219,7 +222,7 @@ class NoisyState(SearchState):
 
     def _run_off(self) -> Pending | None:
         assert self._closing is not None
-        spare = min(self._left - self._planned, 1000 - self._run_offs)
+        spare = min(self._left - self._planned, MOST_RUN_OFFS - self._run_offs)
         if self._aware or spare <= 0 or self._closing[0] not in ("max_trials", "converged", "exhausted"):
             return None
         if not self._rivals:
@@ -260,6 +263,7 @@ class NoisyState(SearchState):
         return None
 
     def _choose(self) -> list[bytes]:
+        """The designs to confirm."""
         count = max(self._wanted // (LEAST_REPEATS + 1), 1) if len(self.problem.goals) > 1 else 1
         repeats = max(self._wanted // count, 1)
         # A design that has never run is a risk where some fail, and is no use if too few trials are left.
