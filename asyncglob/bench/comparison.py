@@ -23,7 +23,7 @@ class Entry:
     suite: Suite
     solver: Solver
     workers: int
-    excuse: str | None = None
+    why_not_run: str | None = None
     """Why it has no figures."""
     crashed: bool = False
     attempts: list[Attempt] = field(default_factory=list)
@@ -50,13 +50,13 @@ def plan(suites: Sequence[Suite], solvers: Sequence[Solver], workers: Sequence[i
     entries = []
     for suite in suites:
         for solver in solvers:
-            excuse = _refusal(solver, suite)
-            counts = sorted({1, *workers}) if solver.parallel and not excuse else [1]
-            entries += [Entry(suite, solver, count, excuse) for count in counts]
+            why_not_run = _refusal(solver, suite)
+            counts = sorted({1, *workers}) if solver.parallel and not why_not_run else [1]
+            entries += [Entry(suite, solver, count, why_not_run) for count in counts]
     for solver in solvers:
         own = [entry for entry in entries if entry.solver is solver]
-        if isinstance(solver, OwnSolver) and all(entry.excuse for entry in own):
-            raise SetupError(f"{solver.name} cannot run on {own[0].suite.name}: {own[0].excuse}")
+        if isinstance(solver, OwnSolver) and all(entry.why_not_run for entry in own):
+            raise SetupError(f"{solver.name} cannot run on {own[0].suite.name}: {own[0].why_not_run}")
     return entries
 
 
@@ -70,7 +70,7 @@ def carry_out(entries: Sequence[Entry], results: Results) -> Iterator[Entry]:
     """Fill in the attempts, from `results` where it has them. Yields an entry before each of its attempts."""
     for entry in entries:
         warm = False
-        for case in () if entry.excuse else entry.suite.cases:
+        for case in () if entry.why_not_run else entry.suite.cases:
             yield entry
             key = entry.key(case)
             if key not in results.attempts:
@@ -80,7 +80,7 @@ def carry_out(entries: Sequence[Entry], results: Results) -> Iterator[Entry]:
                     if isinstance(entry.solver, OwnSolver):
                         raise
                     # A peer's fault should not cost the hours that the others have run.
-                    entry.excuse = f"crashed on problem {case.name}: {type(error).__name__}: {error}"
+                    entry.why_not_run = f"crashed on problem {case.name}: {type(error).__name__}: {error}"
                     entry.crashed = True
                     break
                 warm = True

@@ -1,4 +1,4 @@
-"""Our methods and the peers, by name, behind one face."""
+"""Our methods and the peers, by name, with one interface."""
 
 import hashlib
 import re

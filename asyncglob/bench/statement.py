@@ -1,4 +1,4 @@
-"""How a test problem is put to our methods, and how the referee reads its answers.
+"""How a test problem is put to our methods, and how `Tally` reads its answers.
 
 A suite of a new kind (catalogues, several goals, noise) brings a subclass of `Statement`, in its own file.
 """
@@ -47,7 +47,7 @@ class Statement:
         return dict(zip(_names(case), answer, strict=True)) if case.constraints else answer
 
     def numbers(self, case: "Case", answer: Any) -> Sequence[float]:
-        """The value and then each constraint, for the referee and the peers. NaN marks a failure."""
+        """The value and then each constraint, for `Tally` and the peers. NaN marks a failure."""
         return answer if case.constraints else (float(answer),)
 
     def goals(self, answer: Any, numbers: Sequence[float]) -> Sequence[float]:
@@ -66,7 +66,7 @@ class Curve(Statement):
 
     goal: str
     reduce: Callable[[FloatArray], Any]
-    """The same formula as a function, so that the referee does not rely on what it judges."""
+    """The same formula as a function, so that `Tally` does not rely on what it judges."""
 
     def arguments(self, case: "Case") -> dict[str, Any]:
         return super().arguments(case) | {"goal": self.goal}

@@ -44,7 +44,7 @@ def suite_table(entries: Sequence[Entry]) -> Table:
     if suite.cap and suite.cap_per_variable:
         cap = f"cap {suite.cap_per_variable} a variable, {suite.cap:,} at most"
     notes = (
-        f"- {entry.label}: {entry.excuse or f'stopped after {len(entry.attempts)} of {count}'}"
+        f"- {entry.label}: {entry.why_not_run or f'stopped after {len(entry.attempts)} of {count}'}"
         for entry in entries
         if not entry.complete
     )

@@ -1,4 +1,4 @@
-"""The referee: it runs the trials of every solver, counts them, and says when to stop."""
+"""A `Tally` runs the trials of every solver, counts them, and says when to stop."""
 
 import math
 import time

@@ -11,7 +11,8 @@ BEST_KNOWN = {15: 11.19, 20: 10.86, 25: 10.62}
 def measure(seeds: int = 5, trials: int = 400) -> Table:
     rows = [["best known", *(f"{gain:.2f}" for gain in BEST_KNOWN.values()), ""]]
     for case in yagi.make_cases(0)[:seeds]:
-        arguments = case.statement.arguments(case) | {"goal": ["min(gain)", "min(gain - back)"]}
+        arguments = case.statement.arguments(case)
+        arguments["goal"] = ["min(gain)", "min(gain - back)"]
         search = Search(max_trials=trials, seed=case.seed, **arguments)
         while trial := search.ask():
             search.tell(trial, yagi.simulate(trial.x, backward=True))

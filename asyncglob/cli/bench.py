@@ -156,7 +156,7 @@ def _run(entries: list["Entry"], results: "Results") -> None:
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
     )
-    total = sum(len(entry.suite.cases) for entry in entries if not entry.excuse)
+    total = sum(len(entry.suite.cases) for entry in entries if not entry.why_not_run)
     # Seldom redrawn, since the drawing thread's CPU time counts as the solver's.
     with Progress(
         *columns, console=console, transient=True, refresh_per_second=1, disable=not console.is_terminal

@@ -98,14 +98,14 @@ def test_an_edit_to_a_method_or_what_it_draws_on_changes_its_build(tmp_path):
 def test_an_absent_peer_is_listed(monkeypatch):
     monkeypatch.setitem(PEERS, "dlib", replace(PEERS["dlib"], module="no_such_module"))
     (entry,), ran = compare(None, "dlib")
-    assert (entry.excuse, ran) == ("absent; it comes with dlib-bin", 0)
+    assert (entry.why_not_run, ran) == ("absent; it comes with dlib-bin", 0)
 
 
 def test_a_peer_that_crashes_is_reported_and_leaves_no_result(path, monkeypatch):
     monkeypatch.setitem(PEERS, "direct", replace(PEERS["direct"], solve=lambda oracle: 1 / 0))
     (entry,), _ = compare(path, "direct")
     assert entry.crashed
-    assert "problem 0: ZeroDivisionError" in entry.excuse
+    assert "problem 0: ZeroDivisionError" in entry.why_not_run
     assert not Results(path).attempts
 
 

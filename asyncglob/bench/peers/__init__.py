@@ -1,1 +1,1 @@
-"""Other solvers, driven through the same referee as ours."""
+"""Other solvers, driven through the same `Tally` as ours."""

@@ -33,4 +33,4 @@ def excess(sizes: NDArray[np.intp]) -> FloatArray:
     displacements = np.linalg.solve(stiffness, _LOADS)
     stresses = MODULUS * (_STRETCHES @ displacements) / LENGTHS
     shares = np.append(stresses / MOST_STRESS, displacements / MOST_DISPLACEMENT)
-    return np.append(shares, -shares) - 1
+    return np.asarray(np.append(shares, -shares) - 1)
