@@ -39,7 +39,8 @@ class Job:
     folder: Path | None = None
     """Where to keep the trial's files. The adapter creates it; the engine removes it. None: keep nothing."""
     timeout: float | None = None
-    """The run's limit in seconds, which overrides the simulator's own."""
+    """The run's limit in seconds, which overrides the simulator's own. The engine enforces it by cancelling
+    `evaluate`, unless the adapter `keeps_time`."""
     proceed: Callable[[Outputs], bool] | None = None
     """False if the outputs so far violate a constraint, so that later steps can be skipped."""
     seed: int = 1
@@ -90,10 +91,15 @@ class RunContext:
 
 @runtime_checkable
 class Simulator(Protocol):
-    """Anything with this one method is a simulator."""
+    """Anything with this one method is a simulator. The hooks are called only on a subclass of `Adapter`."""
 
     async def evaluate(self, job: Job) -> float | Outputs:
-        """Run one trial. Raise `SimulatorError` if it fails; when cancelled, leave nothing running."""
+        """Run one trial. There is a call for each busy worker at once, all on one event loop.
+
+        `SimulatorError` fails this trial. `SimulatorOutage` stops the run, and the trial runs again on
+        resuming. Any other exception ends the run and reaches the caller. A time-out or a stop cancels the
+        call, which must then leave nothing running: clean up inside `anyio.CancelScope(shield=True)`.
+        """
 
 
 class Adapter:
@@ -108,12 +114,16 @@ class Adapter:
     """True if other machines work in `job.folder`, which a temporary folder then cannot be."""
 
     async def evaluate(self, job: Job) -> float | Outputs:
-        """Run one trial. Raise `SimulatorError` if it fails; when cancelled, leave nothing running."""
+        """Run one trial, under the rules of `Simulator.evaluate`."""
         raise NotImplementedError
 
     @asynccontextmanager
     async def session(self, context: RunContext) -> AsyncIterator[None]:
-        """Surrounds all of a run's trials: check the set-up (`SetupError`), connect, and clean up."""
+        """Surrounds all of a run's trials: check the set-up (`SetupError`), connect, and clean up.
+
+        Check before opening a task group, which would wrap the error in an `ExceptionGroup`. A resumed run
+        whose budget is spent opens no session.
+        """
         yield
 
     async def release(self, job: Job) -> None:
@@ -134,12 +144,19 @@ class Adapter:
         return None
 
     def is_sent(self, derived: str) -> bool:
-        """Whether the simulator may see this derived value. If not, a change to it spoils no stored trial."""
+        """Whether the simulator may see this derived value. If not, a change to it spoils no stored trial.
+
+        It is also asked about "seed", and about "", which is true only of an adapter that sends every value.
+        """
         return True
 
     def fingerprint(self) -> Mapping[str, str]:
-        """What the results depend on, such as {"command": ..., "template deck.cir": digest}. No secrets."""
+        """What the results depend on, such as {"command": ..., "template deck.cir": digest}. No secrets.
+
+        The journal keeps it, and a resume after a change is refused with "the <key> has changed".
+        """
         return {}
 
     def _provenance(self) -> Provenance:
+        """What the report says ran the trials. The engine calls it; the underscore hides it from users."""
         return Provenance(f"the simulator {type(self).__name__}")

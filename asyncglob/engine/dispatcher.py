@@ -40,7 +40,7 @@ class Dispatcher:
         finally:
             await self._proposer.close()
             while self._reports:  # left by a cancellation, and finished all the same
-                self._file(self._reports.popleft())
+                self._record(self._reports.popleft())
         raise AssertionError("unreachable: nothing cancels the group from within")
 
     async def _loop(self, subproblems: Subproblems) -> Stop:
@@ -59,7 +59,7 @@ class Dispatcher:
                 if self._reports:
                     await self._tell(self._reports.popleft())
                 elif await self._refill(subproblems) or self._reports:
-                    pass
+                    pass  # another worker may be free, or a report came in during the proposal
                 elif live.running:
                     await self._wait()
                     turn_began = time.perf_counter()
@@ -108,7 +108,8 @@ class Dispatcher:
         self._reports.append(report)
         self._live.notify()
 
-    def _file(self, report: Report) -> None:
+    def _record(self, report: Report) -> None:
+        """Free the worker and give the result to the search. It never waits, so it works when cancelled."""
         trial, answer, assessment, fatal = report
         live = self._live
         live.running -= 1
@@ -123,7 +124,8 @@ class Dispatcher:
             self._announce(trial)
 
     async def _tell(self, report: Report) -> None:
-        self._file(report)
+        """Record the result, then apply the stop rules and the user's callback."""
+        self._record(report)
         trial, answer, assessment, _ = report
         if assessment is None:
             return

@@ -72,7 +72,7 @@ class Evaluator:
     async def __call__(self, pending: Pending) -> Report:
         trial = pending.trial
         try:
-            job, answer, error = await self._try(pending)
+            job, answer, error = await self._run_with_retries(pending)
         except Exception as bug:
             self._explain(bug, trial)
             raise
@@ -88,6 +88,7 @@ class Evaluator:
             except RAISED as bug:  # in a constraint function: the trial's outputs are still recorded
                 name_trial(bug, trial)
                 assessment, fatal = Assessment(None, (), f"a constraint raised {bug!r}"), bug
+        # An adapter that keeps its own copy of an outcome must be told when it can go, journal or not.
         holds_copy = self.adapter.outlives_solver or type(self.adapter).release is not Adapter.release
         if self.journal is None and not holds_copy:
             return Report(trial, answer, assessment, fatal)
@@ -111,7 +112,8 @@ class Evaluator:
                 "calls it in your own thread; asyncglob.Search leaves every call to you."
             )
 
-    async def _try(self, pending: Pending) -> tuple[Job | None, Answer | None, str | None]:
+    async def _run_with_retries(self, pending: Pending) -> tuple[Job | None, Answer | None, str | None]:
+        """The last attempt's job, with its answer or its error. No job: a derived value was undefined."""
         trial, retry = pending.trial, 0
         while True:
             job = None

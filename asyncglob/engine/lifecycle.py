@@ -181,7 +181,7 @@ class Lifecycle:
             if self._folders is not None:
                 chores.start_soon(self._folders.tidy, name="folders")
             if settings.max_time is not None:
-                chores.start_soon(self._keep_time, settings.max_time, name="max-time")
+                chores.start_soon(self._stop_after, settings.max_time, name="max-time")
             try:
                 stop = await dispatcher.run()
             finally:
@@ -216,11 +216,12 @@ class Lifecycle:
         adapter = self._adapter
         if isinstance(adapter, Function):
             return adapter.seeding.required
+        # No value is named "", so only an adapter that sends them all says that it sends that one.
         return (
             "seed" not in self._problem.space.inputs and adapter.is_sent("seed") and not adapter.is_sent("")
         )
 
-    async def _keep_time(self, seconds: float) -> None:
+    async def _stop_after(self, seconds: float) -> None:
         await anyio.sleep(seconds)
         self._live.stop(Stop("max_time", now=True))
 

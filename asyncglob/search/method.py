@@ -4,6 +4,8 @@ A method works in the unit cube, always minimises, and must take results in any 
 rest: the budget, the user's units, start points, and points that need no trial. A proposal that repeats an
 earlier point, or breaks a constraint on the variables, is answered through `record` at no cost. One that
 breaks a linear constraint is first moved to a near point that meets them all.
+
+`Search` here stands for `SearchState` in `state.py`, which the public class and the engine both drive.
 """
 
 from collections.abc import Callable, Mapping
@@ -44,12 +46,11 @@ class Setting:
     """The points on the grids, in a valid order and inside the linear constraints."""
     checkpoint: Callable[[], None]
     """To be called during slow work in `propose`. It raises if the run is stopping; `screen` calls it too."""
+    noisy: bool = False
 
     @property
     def goal_count(self) -> int:
         return len(self.composition.forms)
-
-    noisy: bool = False
 
     def rng(self, *step: int) -> np.random.Generator:
         """Random numbers that depend on the seed and the step alone, so that resuming needs no state."""
@@ -116,8 +117,9 @@ class MethodOptions(pydantic.BaseModel):
 
     name: ClassVar[str]
     takes_constraints: ClassVar[bool] = False
-    takes_goals: ClassVar[bool] = False
     """Beyond linear ones on the variables, which `Search` meets for every method."""
+    takes_goals: ClassVar[bool] = False
+    """More than one."""
 
     def __init__(self, **options: Any) -> None:
         try:

@@ -6,6 +6,9 @@ Its rules:
 - No key is handed out twice. A repeat, or a point that a constraint screens out, is answered for free.
   A noisy run, which does repeat, has its own rules in `noise/state.py`.
 - Live, known and stored results all end in `finish`.
+
+A point is a place in the unit cube. A key is the values that a trial runs with, as bytes, so many points can
+share one. A ticket is the method's own handle on a proposal. Known results have negative trial numbers.
 """
 
 import json
@@ -37,7 +40,7 @@ from asyncglob.search.seeds import trial_seed
 from asyncglob.search.stencil import Stencil
 from asyncglob_base.errors import SetupError
 
-FREE_ANSWERS = 300  # in a row, before the search picks a point itself
+FREE_ANSWERS = 300  # in a row, before the search picks a point itself; a moved one counts as several
 
 
 class Pending(NamedTuple):
@@ -96,9 +99,11 @@ class SearchState:
         self.front = Front(problem.record)
         self._seen: dict[bytes, Trial] = {}
         self._aside: set[bytes] = set()
+        """The keys of stored trials that stay on record, but that the method is not told of."""
         self._readings: dict[bytes, list[Trial]] = {}
         """The known results at each point."""
-        self._interrupted: deque[Pending] = deque()
+        self._unfinished: deque[Pending] = deque()
+        """Stored trials to be run again, such as those that were in flight when an earlier call ended."""
         self._last_number = self._last_known = 0
         self._ending: tuple[str, str] | None = None
         self._outputs_checked = False
@@ -109,6 +114,7 @@ class SearchState:
         self._admissible = admissible = Admissible(axes, linear, self._checkpoint)
         self._keys = Keys(space, admissible, rounding)
         self._exact = space.continuous and rounding is None and not admissible.constrained
+        """A proposal runs where it is: nothing snaps, rounds or moves it."""
         self._setting = Setting(
             space,
             seed,
@@ -142,11 +148,11 @@ class SearchState:
     @property
     def ending(self) -> tuple[str, str] | None:
         """Why no further trial will be handed out, and any detail; None while one may be."""
-        if self._ending is None and not self._interrupted and len(self._seen) == self.space.size:
+        if self._ending is None and not self._unfinished and len(self._seen) == self.space.size:
             return "exhausted", ""
         if self.max_trials is not None and self.charged >= self.max_trials:
             return "max_trials", ""
-        if self._ending is None and self.method.converged and not self._interrupted and not self.starts:
+        if self._ending is None and self.method.converged and not self._unfinished and not self.starts:
             self._ending = ("converged", "")
             if self.space.size is not None or not self._seen:
                 self._fresh_key()  # it may be that nothing is left, which says more
@@ -158,7 +164,7 @@ class SearchState:
         return Result(self.problem.record, self.trials, reason, detail)
 
     def watch(self, target: float | tuple[float, ...] | None, stall: int | None) -> None:
-        """An engine shows `best` as the run goes, and has these rules, which it judges unless noisy."""
+        """Hear the engine's stop rules. Only a noisy search uses them, since it judges them itself."""
 
     def review(self) -> None:
         """Bring `best` up to date, where that takes more than each result does."""
@@ -185,8 +191,9 @@ class SearchState:
             self._asking = False
 
     def _ask(self) -> Pending | None:
-        if self._interrupted:
-            return self._hand_out(self._interrupted.popleft())
+        """In order: unfinished trials, start points, a fit's trials for its standard errors, the method."""
+        if self._unfinished:
+            return self._hand_out(self._unfinished.popleft())
         while self.starts:
             if pending := self._adopt_new(self._keys.of_start(self.starts.popleft())):
                 return pending
@@ -199,6 +206,7 @@ class SearchState:
         return self._ask_method()
 
     def _ask_method(self) -> Pending | None:
+        """Take proposals until one needs a trial."""
         free: list[Any] = []
         # A method should not search for a first point where there may be none.
         if not self._seen and self._admissible.constrained and self._admissible.member is None:
@@ -366,7 +374,7 @@ class SearchState:
         if earlier.in_flight:
             trial.seed = trial.seed or self._seed(trial.number)
             if inside and not self._is_needless(key) and self._screen(key) is None:
-                self._interrupted.append(self._file(trial, earlier))
+                self._unfinished.append(self._adopt_stored(trial, earlier))
             return None
         trial.log, trial.started, trial.finished = earlier.log, earlier.started, earlier.finished
         self.charged += not trial.known
@@ -377,7 +385,7 @@ class SearchState:
         fits = inside and (not assessment.missing or earlier.error is not None)
         if fits and not self._is_needless(key):
             self._outputs_checked |= assessment.error is None
-            self._file(trial, earlier)
+            self._adopt_stored(trial, earlier)
             self.finish(trial, earlier.answer, assessment)
             return trial
         if not (fits and trial.known):  # a second reading of a known point can be the result
@@ -400,7 +408,8 @@ class SearchState:
             return self.space.loose_key(params), False
         return key, all(params.get(name, value) == value for name, value in self.space.constants.items())
 
-    def _file(self, trial: Trial, earlier: Earlier) -> Pending:
+    def _adopt_stored(self, trial: Trial, earlier: Earlier) -> Pending:
+        """Give the method a stored trial as pending, after the free answers that came just before it."""
         layout, origin, free = earlier.origin or (None, None, ())
         if layout != self._layout:
             origin, free = None, ()

@@ -31,18 +31,19 @@ class Stencil:
         self._patience = PATIENCE * count
         self._waiting: deque[FloatArray] = deque()
         self._level, self._since = np.inf, 0
-        self._looked = self._made = False
+        self._checked = self._checked_at_end = False
+        """Whether the slopes have been checked for this fit, and whether at the end of the budget."""
 
     def propose(self, trials: Sequence[Trial], best: Trial | None, charged: int) -> FloatArray | None:
         """The next point, if one is due."""
         if best is None or best.value is None or not best.feasible or not self._patience:
             return None
         if best.value < (1 - GAIN) * self._level:
-            self._level, self._since, self._looked = best.value, max(best.number, 0), False
+            self._level, self._since, self._checked = best.value, max(best.number, 0), False
         closing = self._max_trials is not None and self._max_trials - charged <= self._reserve
-        stagnant = not self._looked and charged - self._since >= self._patience
-        if not self._waiting and (stagnant or (closing and not self._made)):
-            self._looked, self._made = True, closing
+        stagnant = not self._checked and charged - self._since >= self._patience
+        if not self._waiting and (stagnant or (closing and not self._checked_at_end)):
+            self._checked, self._checked_at_end = True, closing
             self._waiting.extend(_differences(self._record, Linearisation(self._record, trials, best)))
         return self._waiting.popleft() if self._waiting else None
 

@@ -14,6 +14,7 @@ from asyncglob.search.sorting import least as least
 
 Rows = NDArray[np.intp]
 PENDING, DONE, FAILED, VOID = range(4)
+"""A row's state. VOID is a point that needed no trial."""
 # The subproblems' numbers. Start points and known results are GIVEN.
 GIVEN, SCHEME, SPACE_FILLING, IMPROVEMENT, COMPOSITE_IMPROVEMENT, MULTISTART = range(-1, 5)
 DISCRETE = 5
@@ -72,6 +73,7 @@ class Archive:
             return
         self.state[row], self.results[row], self.violation[row] = DONE, results, violation
         self.outputs[row] = outcome.outputs
+        # The log of a positive float is above -745, so every infeasible score exceeds every value.
         self.scores[row] = _HUGE * (800 + math.log(violation)) if violation else results[0]
         if self.best < 0 or self.scores[row] < self.scores[self.best]:
             self.best = row
@@ -79,7 +81,7 @@ class Archive:
     def withdraw(self, row: int) -> None:
         """Forget a pending point that turned out to need no trial. It is not proposed again."""
         self.pending -= 1
-        self.state[row], self.points[row] = VOID, 1e3
+        self.state[row], self.points[row] = VOID, 1e3  # far outside the cube, so nobody's neighbour
         if row == self.count - 1:
             self.count = row
 

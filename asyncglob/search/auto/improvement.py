@@ -39,6 +39,7 @@ class ExpectedImprovement(Subproblem):
         """A running mean of the log of its trials' acquisition."""
 
     def weight(self) -> float:
+        """The odds against space filling, split between the value's model and the outputs' model."""
         shared, constants = self._shared, self._shared.constants
         if shared.opening:
             return 0.0
@@ -54,6 +55,7 @@ class ExpectedImprovement(Subproblem):
         shared, archive = self._shared, self._shared.archive
         self._turn += 1
         gaps = self._filling.candidates(rng, 32)
+        # The model covers one neighbourhood: the incumbent's every third turn, else the best gap's.
         anchor = archive.points[archive.best] if self._turn % 3 == 0 else gaps[0]
         rows, reach = self._patch(anchor)
         done, others = rows[archive.state[rows] == DONE], rows[archive.state[rows] != DONE]
@@ -70,16 +72,17 @@ class ExpectedImprovement(Subproblem):
         width = min(math.sqrt(reach / archive.dimension), 0.3)
         shape = (64, archive.dimension)
         wide = anchor + width * rng.standard_normal(shape) if reach < math.inf else rng.random(shape)
+        # `done` is sorted best first, so the cube of a uniform number favours the good trials.
         good = archive.points[done[(len(done) * rng.random(128) ** 3).astype(np.intp)]]
         first = np.vstack([gaps, shared.domain.round(wide), self._scatter(good, width, rng)])
-        points, worths = self._maximise(factors, first, width, rng)
-        for point, worth in zip(points, worths, strict=True):
+        points, acquisitions = self._maximise(factors, first, width, rng)
+        for point, acquisition in zip(points, acquisitions, strict=True):
             admitted = shared.domain.admit(point)
             if (
                 admitted is not None
                 and archive.squares_from(admitted).min() > (0.3 * shared.constants.grain) ** 2
             ):
-                self._promise += 0.3 * (min(max(worth, NO_PROMISE), 0.0) - self._promise)
+                self._promise += 0.3 * (min(max(acquisition, NO_PROMISE), 0.0) - self._promise)
                 return Offer(admitted)
         self._promise += 0.3 * (NO_PROMISE - self._promise)
         return None
@@ -88,12 +91,14 @@ class ExpectedImprovement(Subproblem):
         self, factors: list[Acquisition], points: FloatArray, width: float, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         """The best few candidates and their acquisition, after some rounds of sampling round the best."""
-        worths = np.sum([each(points) for each in factors], axis=0)
+        acquisitions = np.sum([each(points) for each in factors], axis=0)
         for narrowing in NARROWINGS:
-            more = self._scatter(np.repeat(points[least(-worths, 4)], 8, axis=0), width * narrowing, rng)
-            points, worths = np.vstack([points, more]), np.append(worths, sum(each(more) for each in factors))
-        best = least(-worths, 8)
-        return points[best], worths[best]
+            seeds = np.repeat(points[least(-acquisitions, 4)], 8, axis=0)
+            more = self._scatter(seeds, width * narrowing, rng)
+            points = np.vstack([points, more])
+            acquisitions = np.append(acquisitions, sum(each(more) for each in factors))
+        best = least(-acquisitions, 8)
+        return points[best], acquisitions[best]
 
     def _patch(self, anchor: FloatArray) -> tuple[Rows, float]:
         """The trials to fit, best first; and the squared distance from `anchor` up to which that is all."""

@@ -1,4 +1,9 @@
-"""The default method: one pool of subproblems over one archive of trials. See docs/auto.md."""
+"""The default method: one pool of subproblems over one archive of trials. See docs/auto.md.
+
+For each proposal, `Multistart` weighs the trust regions against the global subproblems (space filling, and
+expected improvement of the value and through the outputs), and the `Pool` asks the one that is owed most.
+Points in this package are in the cube as `Scales` has warped it; `to_cube` gives those of `Search`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -42,11 +47,13 @@ class AutoSearch(Method):
         self._pool = Pool(*self._global, AdaptiveScheme(shared))
         self._discrete = DiscreteSearch.wanted(shared, self._pool)
         self._lasting = {each.number: each for each in self._pool.members}
+        """By number, the subproblems that last the whole search, as trust regions do not."""
         self._multistart = Multistart(shared, self._pool)
         self._pool.members.append(self._multistart)
         self._rescaling = Rescaling(shared)
         self._trade_off = TradeOff(shared, self._pool, filling) if setting.goal_count > 1 else None
         self._asked = 0
+        """Proposals since the last result, so that each gets other random numbers."""
 
     def warm_up(self) -> None:
         from asyncglob.kernels.auto import barrier
@@ -83,6 +90,7 @@ class AutoSearch(Method):
         number, stored = origin or (GIVEN, [])
         subproblem = self._lasting.get(number)
         if number >= FIRST_REGION and self._shared.archive.best >= 0:
+            # A region stores [its radius, its start].
             subproblem = self._multistart.restored(number, stored[1], point, stored[0])
         if subproblem is None:
             return _Ticket(self._enter(point, GIVEN), None, None)

@@ -23,6 +23,7 @@ SILENCE = 200
 
 
 def odds(share: float) -> float:
+    """The weight that gets this share of the trials, beside others whose weights sum to 1."""
     return share / (1 - share)
 
 
@@ -34,6 +35,7 @@ class Multistart(Subproblem):
         self._starts = Starts(shared)
         self.regions: dict[int, TrustRegion] = {}
         self._restored: dict[TrustRegion, int] = {}
+        """The archive's size at each region's last stored trial."""
         self._active: list[TrustRegion] = []
         self._incumbent: TrustRegion | None = None
         self._best = -1
@@ -42,12 +44,13 @@ class Multistart(Subproblem):
         self._next = FIRST_REGION
         self._outliers: set[int] = set()
         self._weight = self._share = 0.0
+        """Its own weight, which is 0 while another region is ready; and the share of those regions."""
 
     def weight(self) -> float:
         return self._weight
 
     def propose(self, rng: np.random.Generator) -> Offer | None:
-        """It makes no trial itself, but hands its turn to a new region."""
+        """It makes no trial itself: a new region takes over what it is owed, and the pool chooses again."""
         outlier = self._starts.outlier()
         start = outlier or self._starts.lowest()
         if start is None and self._share >= self._shared.constants.remote_from:
@@ -61,7 +64,7 @@ class Multistart(Subproblem):
         return None
 
     def restored(self, number: int, start: list[float], point: FloatArray, radius: float) -> TrustRegion:
-        """The region of a stored trial. Its first holds the `start`."""
+        """The region of a stored trial. `start` is empty except in the region's first trial."""
         if number not in self.regions:
             squares = self._archive.squares_from(
                 self._shared.scales.from_cube(np.array(start)) if start else point
@@ -74,6 +77,7 @@ class Multistart(Subproblem):
     def update(self, rest: float) -> None:
         """Set the weights for the next trial. `rest` is the weight of the global subproblems."""
         shared, archive, constants = self._shared, self._archive, self._shared.constants
+        # No region opens during the opening design, unless the best trial is the user's own (GIVEN is -1).
         if archive.best < 0 or (shared.opening and archive.owner[archive.best] in range(FIRST_REGION)):
             self._weight = 0.0
             return
@@ -111,6 +115,7 @@ class Multistart(Subproblem):
             share = (
                 min(share, constants.creeping_share) if region.progress.creeping else constants.polish_share
             )
+        # The trials that its descent may still take.
         need = max(constants.polish_trials * d - 0.8 * region.trials, 0.15 * constants.polish_trials * d)
         return min(max(share, (need / self._shared.trials_left) ** 2), constants.descent_share)
 

@@ -34,7 +34,7 @@ class Subproblem:
     """The trials that it is owed."""
 
     def weight(self) -> float:
-        """Its claim on the next trials. The global search as a whole has a weight of 1."""
+        """Its claim on the next trials, against space filling's 1. With 0 it gets none, even if reserved."""
         raise NotImplementedError
 
     def propose(self, rng: np.random.Generator) -> Offer | None:
@@ -68,6 +68,7 @@ class Pool:
         return None
 
     def _shares(self, passed: list[Subproblem]) -> dict[Subproblem, float]:
+        """Of the next trial. Those that have `passed` had no offer, and earn nothing this turn."""
         self.members = [each for each in self.members if not each.ended]
         weights = {each: each.weight() for each in self.members if each not in passed}
         weights = {each: weight for each, weight in weights.items() if weight > 0}

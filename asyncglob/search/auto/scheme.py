@@ -27,6 +27,7 @@ class AdaptiveScheme(Subproblem):
         return Adaptive()._build(self._shared.setting)
 
     def weight(self) -> float:
+        """It lives on its `reserved` share, which is set here. The tiny weight only keeps it in the pool."""
         constants = self._shared.constants
         self.reserved = constants.scheme_share * min(self._shared.trials / constants.scheme_ramp, 1.0)
         return 1e-12 * bool(self._shared.archive.finished and self.reserved)

@@ -27,7 +27,7 @@ class Shared:
 
     @property
     def composite(self) -> bool:
-        """The outputs are worth models of their own."""
+        """The goal or a constraint is a formula of the outputs, as in a fit, so those are modelled too."""
         return self.constants.outputs and self.responses.worth_models
 
     @property

@@ -118,12 +118,12 @@ class NoisyState(SearchState):
 
     @property
     def ending(self) -> tuple[str, str] | None:
-        if self._closing and self._round and not self.pending and not self._interrupted:
+        if self._closing and self._round and not self.pending and not self._unfinished:
             self._judge(self._round)
         if self._left <= 0:
             return self._closing if self._closing and self._round else ("max_trials", "")
         done = self._round and len(self._round.trials) >= self._wanted and not self.pending
-        return self._closing if done and not self._interrupted else None
+        return self._closing if done and not self._unfinished else None
 
     def watch(self, target: float | tuple[float, ...] | None, stall: int | None) -> None:
         """Keep `best` up to date from now on, and end by these rules."""
@@ -196,8 +196,8 @@ class NoisyState(SearchState):
         return int(begun + self._left if spent else min(size, begun + self._left))
 
     def _ask(self) -> Pending | None:
-        if self._interrupted:
-            return self._hand_out(self._interrupted.popleft())
+        if self._unfinished:
+            return self._hand_out(self._unfinished.popleft())
         if self._rules and self._round is None and len(self.trials) >= self._review_at:
             self._review_at = len(self.trials) + self._rules.interval(len(self.trials))
             self.review()
@@ -320,9 +320,9 @@ class NoisyState(SearchState):
             return False
         return super()._answer_free(key, point, ticket)
 
-    def _file(self, trial: Trial, earlier: Earlier) -> Pending:
+    def _adopt_stored(self, trial: Trial, earlier: Earlier) -> Pending:
         if self._aware or trial._key not in self._seen:
-            return super()._file(trial, earlier)
+            return super()._adopt_stored(trial, earlier)
         point = self.space.encode(trial._key)
         pending = self.pending[trial.number] = Pending(trial, point, 0, [], earlier.origin, earlier.attempt)
         return pending

@@ -48,6 +48,7 @@ class Fit(NamedTuple):
 
 class Fitter:
     def __init__(self, constants: Constants, goal_first: bool) -> None:
+        """With `goal_first` the responses are the value and the constraints; without, they are outputs."""
         self._constants, self._goal_first = constants, goal_first
         self._roughness, self._noise = constants.roughness, NOISES[0]
         self._turn = 0
@@ -90,6 +91,7 @@ class Fitter:
     def _fit_block(
         self, z: FloatArray, pending: FloatArray, rises: FloatArray, last: Quadratics, limits: FloatArray
     ) -> tuple[Quadratics, FloatArray, FloatArray, Remainder]:
+        """Fit what the `last` Hessians leave unexplained. Gives quadratics, warps, precision, remainder."""
         (n, d), count = z.shape, rises.shape[1]
         expected = last.at(z)
         warps = self._likeliest_warps(z, rises, expected, limits)

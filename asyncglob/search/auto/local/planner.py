@@ -28,6 +28,7 @@ PENALTY_DECAY = 0.6
 class Plan:
     point: FloatArray
     z: FloatArray
+    """The same point in the model's `Frame`, where the region is the unit ball."""
     model: LocalModel
     penalties: FloatArray
     gain: float = 0.0
@@ -74,6 +75,7 @@ class Planner:
                 objective, constraints = model.levels(tried)
                 aim = tried[merit((objective, constraints + margins), penalties).argmin()]
             moved, length, z = math.hypot(*(aim - z)), math.hypot(*aim), aim
+            # A constraint is active, so solve once more with the margins that are set below.
             again = not iteration and self.multipliers.any()
             if self.multipliers.any() and self._shared.constants.margins:
                 # Aim inside by the error to be expected, so that trials on a boundary come out feasible.

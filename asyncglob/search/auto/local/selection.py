@@ -25,7 +25,11 @@ class Forecasts(NamedTuple):
 
 
 class Challenger:
-    """The outputs' model in a structured problem, and a maximum of quadratics in any other."""
+    """The model that competes with the score's in one region.
+
+    It is the outputs' model if the problem is `composite`, and starts out trusted. If the problem is not even
+    `structured`, it is a maximum of quadratics, which must first earn that trust.
+    """
 
     def __init__(self, shared: Shared) -> None:
         self._shared = shared
