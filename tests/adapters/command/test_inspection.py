@@ -59,3 +59,31 @@ def test_the_time_that_a_run_took_is_offered_only_to_who_asks_for_it():
         return [each.value for each in anyio.run(inspect_trial, command, Job(1, {})).suggestions[name]]
 
     assert (offered("gain"), offered("run_time")) == ([], [10])
+
+
+BANNER = "A Circuit Analysis Package\nThis is free software, and you are welcome\nA woofer's impedance\n"
+
+
+def offered_for(text):
+    command = Command(["printf", "%s", text], outputs={"z": {}})
+    return anyio.run(inspect_trial, command, Job(1, {})).suggestions["z"]
+
+
+def test_a_table_under_a_banner_is_offered_by_its_headings_with_its_suffixes():
+    rows = "".join(f" {hz}.        6.5        14.\n" for hz in range(10, 90))
+    offered = offered_for(f"{BANNER}#Freq       vm(in)     vp(in)\n{rows} 1.5K       9.5        80.\n")
+    curves = {each.label: each for each in offered if "rows" in each.settings}
+    assert [each.settings for each in curves.values()] == [
+        {"column": name, "rows": "all", "spice_suffixes": True} for name in ("Freq", "vm(in)", "vp(in)")
+    ]
+    assert curves["#Freq"].value[-2:] == [89, 1500]
+
+
+def test_a_banner_is_no_part_of_the_label_of_a_column():
+    table = "#Freq       vm(in)\n 10.        6.5\n 20.        7.5\n"
+    assert {each.label for each in offered_for(f"{BANNER}{table}" * 2)} == {"#Freq", "vm(in)"}
+
+
+def test_a_unit_is_not_offered_as_a_spice_suffix():
+    offered = offered_for("depth   load\n5m      1.5\n7m      2.5\n")
+    assert [each.value for each in offered] == [2.5, [1.5, 2.5]]

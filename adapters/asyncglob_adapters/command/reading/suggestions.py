@@ -50,7 +50,9 @@ def suggest_readers(
         for place in survey(source, transcript):
             own = _likeness(names, place.label)
             likeness = max(own, 0.7 * _likeness(names, place.title))
-            if own or (not _HOUSEKEEPING.search(place.title) and (likeness or not place.is_variant)):
+            is_curve = "rows" in place.settings and "after" not in place.settings
+            is_offered = likeness or is_curve or not place.is_variant
+            if own or (is_offered and not _HOUSEKEEPING.search(place.title)):
                 ranked.append((likeness, source, place))
 
     def rank(candidate: tuple[float, str, Place]) -> tuple[float, bool, bool, bool]:

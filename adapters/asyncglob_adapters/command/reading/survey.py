@@ -24,6 +24,7 @@ _WORD = r"[^\W\d][\w()\[\]./-]{0,30}"
 # Up to three words, of which the later may be a unit in brackets: "Mass (g) :".
 _LABELLED = re.compile(rf"(?<![^\s,;(])({_WORD}(?: (?:[(\[]?{_WORD}|[(\[]%[)\]])){{0,2}} *[=:]) *(\S+)")
 _PHRASE = re.compile(r"[^\W\d]{2,}(?: [^\W\d]+){0,2}")
+_SCALED = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(meg|[tgkmunpf])", re.IGNORECASE)
 
 
 class Place(NamedTuple):
@@ -117,17 +118,26 @@ def _in_table(text: str, heading: list[str], rows: list[str], is_last: bool) -> 
     worded = [line for line in heading if re.search(r"[^\W\d]", line)]
     shared = (mark for mark in ";\t," for line in worded if 0 < line.count(mark) == rows[0].count(mark))
     separator = next(shared, None)
-    sample = [split_columns(row, False, separator) for row in rows[:50]]
+    sample = [split_columns(row, False, separator) for row in rows[:50] + rows[50:][-50:]]
     cells = sample[0]
-    split = [split_columns(line.lstrip("# "), False, separator) for line in worded]
-    names = next((names for names in split if len(names) == len(cells)), None)
+    split = [_names(line.lstrip("# "), separator) for line in worded]
+    # A banner or a title may stand over the names. They are then told by their gaps, and must be unique.
+    top = next((index for index, line in enumerate(worded) if _is_spread(line.strip())), 0)
+    if top and (len(split[top]) != len(cells) or text.count(worded[top]) > 1):
+        top = 0
+    names = next((names for names in split[top:] if len(names) == len(cells)), None)
     phrases = ((len(heading) - index, _PHRASE.search(line)) for index, line in enumerate(heading))
     below, title = next(((below, found[0]) for below, found in phrases if found), (0, ""))
     repeats = bool(title) and len(marker(title).findall(text)) > 1
-    for column in range(1, min(len(cells), MAX_COLUMNS) + 1):
-        own = [cell for row in sample for cell in row[column - 1 : column]]
-        comma = {"decimal_comma": True} if any(map(WITH_DECIMAL_COMMA.fullmatch, own)) else {}
-        by_name = names and names.count(names[column - 1]) == 1 and split[0] is names and names[column - 1]
+    count = min(len(cells), MAX_COLUMNS)
+    columns = [[row[index] for row in sample if index < len(row)] for index in range(count)]
+    # A suffix that never changes is more likely a unit: 5m may be metres.
+    is_scaled = any(len(_suffixes(own)) > 1 for own in columns)
+    for column, own in enumerate(columns, 1):
+        spelling = {"decimal_comma": True} if any(map(WITH_DECIMAL_COMMA.fullmatch, own)) else {}
+        # A column of plain numbers in such a table may have suffixes in another trial.
+        spelling |= {"spice_suffixes": True} if is_scaled and _suffixes(own) else {}
+        by_name = names and names.count(names[column - 1]) == 1 and split[top] is names and names[column - 1]
         by_title = {"after": title, "line": below, "column": column}
         forms: list[Settings] = []
         if by_name:
@@ -139,10 +149,39 @@ def _in_table(text: str, heading: list[str], rows: list[str], is_last: bool) -> 
         elif is_last and not by_name:
             forms += [{"column": column, "rows": "all"}] * (len(rows) > 1)
             forms += [{"line": -1, "column": column}]
-        over = words_over(worded[1:] if split[:1] != [names] else worded, rows[0], column, len(cells))
+        over = words_over(worded[top if names and split[top] is names else 1 :], rows[0], column, len(cells))
         label = over or (names[column - 1] if names else title)
         for index, form in enumerate(forms):
-            yield Place(label, form | comma, title, is_variant=index > 0)
+            yield Place(label, form | spelling, title, is_variant=index > 0)
+
+
+def _names(line: str, separator: str | None) -> list[str]:
+    """The cells of a heading. Splitting it as a row would take the closing bracket from v(out)."""
+    cells, words = split_columns(line, False, separator), line.split()
+    if separator is not None or len(words) != len(cells):
+        return cells
+    return [
+        word if word[:-1] == cell and word[-1] in ")]" else cell
+        for word, cell in zip(words, cells, strict=True)
+    ]
+
+
+def _is_spread(line: str) -> bool:
+    """True if it has wider gaps than prose has."""
+    return "  " in line or "\t" in line
+
+
+def _suffixes(cells: list[str]) -> set[str]:
+    """The SPICE suffixes in a column, with "" for a plain number. Empty if it holds anything else."""
+    found = set()
+    for cell in cells:
+        if match := _SCALED.fullmatch(cell):
+            found.add(match[1].lower())
+        elif is_number(cell):
+            found.add("")
+        else:
+            return set()
+    return found
 
 
 def words_over(heading: list[str], row: str, column: int, count: int) -> str:
@@ -156,7 +195,7 @@ def words_over(heading: list[str], row: str, column: int, count: int) -> str:
         groups = [*re.finditer(r"\S+", line.expandtabs())]
         if len(groups) == count:
             words.append(groups[column - 1][0])
-        else:  # a heading such as "--- POWER GAINS ---" spans several columns
+        elif _is_spread(line.rstrip()):  # a heading such as "--- POWER GAINS ---" spans several columns
             groups = [*re.finditer(r"\S+(?: \S+)*", line.expandtabs())]
             words += [
                 group[0].strip("-= ") for group in groups if group.start() < end and group.end() > start
