@@ -28,6 +28,7 @@ _STUDY = """\
 # What to optimise: an output, or an expression of outputs and variables. With one output it can be left out.
 # minimize = "mass"                    # or maximize
 # constraints = ["stress <= 250"]
+# To match measurements, write [data] and [[fit]] tables instead: see "Calibrate a model" in the manual.
 
 [variables]
 {variables}

@@ -71,7 +71,7 @@ def read_columns(
         return _Reading(layout, mark, date_format).columns(wanted)
     except SetupError as error:
         guessed = encoding is None and is_legacy(data) and not str(error).isascii()
-        hint = ' It is not in Unicode: save it as UTF-8, or name its code page, as in encoding = "cp1251".'
+        hint = ' If letters look wrong here, save it as UTF-8 or name its code page: encoding = "cp1251".'
         raise SetupError(f"{os.fspath(path)}: {error}{hint * guessed}") from None
 
 
@@ -125,7 +125,10 @@ class _Reading:
                 raise SetupError(f"{name!r} could be any of the columns {shown}; name them apart")
             if places:
                 return places[0]
-        raise SetupError(f"there is no column {name!r}. {suggest(name, filter(None, header))}")
+        advice = suggest(name, filter(None, header))
+        if len(longer := [cell for cell in header if fold(name) in _as_word(cell).split("_")]) == 1:
+            advice = f"Did you mean {_as_word(longer[0])!r}, the column {longer[0]!r}?"
+        raise SetupError(f"there is no column {name!r}. {advice}")
 
     def _add(self, name: str, index: int, is_wanted: bool) -> None:
         rows, table = self._layout.rows, self._table

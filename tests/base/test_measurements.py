@@ -155,3 +155,12 @@ def test_a_damaged_first_row_is_not_taken_for_a_heading(tmp_path, units):
     (tmp_path / "m.csv").write_text(f"current,voltage\n{units}about 0.01,387.1\n0.5,569\n3,650\n")
     with pytest.raises(SetupError, match=r"column 'current': 'about 0\.01'"):
         read_columns(tmp_path / "m.csv", ["current", "voltage"])
+
+
+def test_one_word_of_a_heading_leads_to_a_name_that_works(read):
+    text = "Frequenz [Hz];Betrag |Z| [Ohm];Phase [°]\n12,0;6,63;16,4\n"
+    with pytest.raises(SetupError, match=r"Did you mean 'betrag_z', the column 'Betrag \|Z\| \[Ohm\]'\?$"):
+        read(text, "Betrag", saved_as="cp1252")
+    assert read(text, "betrag_z", saved_as="cp1252").arrays["betrag_z"] == 6.63
+    with pytest.raises(SetupError, match=r"Choose from: .*If letters look wrong"):
+        read(text, "Strom", saved_as="cp1252")
