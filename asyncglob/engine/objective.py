@@ -91,6 +91,11 @@ def writes_files(adapter: Adapter) -> bool:
 def as_adapter(objective: Any, processes: bool, user_code: UserCode) -> Adapter:
     if _is_async(getattr(objective, "evaluate", None)):
         adapter = objective if isinstance(objective, Adapter) else _Bare(objective)
+    elif not callable(objective) and hasattr(objective, "evaluate"):
+        raise SetupError(
+            f"{type(objective).__name__}.evaluate must be `async def evaluate(self, job)`. "
+            "For blocking code, give a plain function of the point as the objective"
+        )
     elif not callable(objective):
         raise SetupError(
             f"the objective must be a function, or a simulator such as asyncglob.Command(...), "

@@ -158,3 +158,12 @@ def test_the_note_on_an_error_gives_every_digit_of_an_array():
     with pytest.raises(ZeroDivisionError) as caught:
         asyncglob.minimize(lambda _: 1 / 0, space, x0=[1 / 3, 0.5, 1.0, 1], max_trials=1, **LIGHT)
     assert caught.value.__notes__ == [f"Raised in trial 1, at half = [{1 / 3}, 0.5], gap = 1.00, n = 1"]
+
+
+def test_a_simulator_whose_evaluate_is_not_async_is_told_so():
+    class Blocking:
+        def evaluate(self, job):
+            return 0.0
+
+    with pytest.raises(asyncglob.SetupError, match=r"Blocking\.evaluate must be `async def"):
+        asyncglob.minimize(Blocking(), [(0, 1)], max_trials=3)
