@@ -208,22 +208,28 @@ class Constants:
     """The nearest so many enter a fit."""
     discrete_trials_flat: int = 200
     """The same for bits, labels and orders, whose many interactions only far trials can show."""
-    least_moves: float = 6.0
+    least_moves: float = 4.0
     """An integer program's radius falls no lower, since a gain at a limit needs several moves at once."""
+    most_moves: float = 6.0
+    """After the first descent it rises no higher, or each would leap back to the minimum that is known."""
+    first_slack: float = 0.15
+    slack_trials: float = 2.0
+    """The share of a constraint's slack that a step may use rises from the first to 1 within so many trials
+    for each variable. As on an interior-point method's path, the savings that need least slack come first."""
     draw: float = 0.3
     """The share of the models' error that is drawn, to explore or to differ from a pending step."""
     least_chance: float = 0.08
     """A descent by prices has ended when its best step is less likely than this to be feasible."""
-    least_gain: float = 0.05
+    least_gain: float = 0.02
     """Or when it expects less than this share of its gap to the incumbent, or of a noised descent's gain."""
     patience: int = 10
-    noised_patience: int = 4
+    noised_patience: int = 7
     """Or after so many misses in a row."""
     noised_trials: float = 0.7
     """The most in a noised descent, for each variable. It only has to reach another basin."""
     price_noise: float = 1.5
     """The deviation of the log of a price's factor. With less, most descents return to where they began."""
-    acceptance: float = 0.007
+    acceptance: float = 0.02
     """The next descent starts from the last one's end, if it costs at most this share more than the best."""
 
     # Noise
@@ -270,6 +276,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "maximum of quadratics": {"kinks_after": 1e300},
     "constraint margins": {"margins": False},
     "discrete steps": {"discrete_odds": 0.0},
+    "slack held back": {"first_slack": 1.0},
     "noised prices": {"price_noise": 0.0},
     "spare workers": {"spare_most": 0.0},
 }

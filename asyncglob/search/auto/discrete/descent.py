@@ -49,7 +49,7 @@ class DiscreteDescent(Subproblem):
         self._noise: FloatArray | None = None
         """The factors on the prices, less 1."""
         self._centre = self._start = self._base = self._best = -1
-        self._radius = self._constants.least_moves / 2
+        self._radius = self._constants.least_moves
         self._pending = self._misses = self._length = 0
 
     def weight(self) -> float:
@@ -85,10 +85,12 @@ class DiscreteDescent(Subproblem):
         self._pending -= 1
         if row is not None and self._centre >= 0 and archive.state[row] == DONE and self._gains(row):
             self._centre, self._misses = row, 0
-            self._radius = min(1.3 * self._radius, max(archive.dimension, constants.least_moves))
+            self._radius = min(
+                1.3 * self._radius, constants.most_moves * (1 + (self._base < 0) * archive.dimension / 10)
+            )
         else:
             self._misses += 1
-            self._radius = max(0.85 * self._radius, min(self._radius, constants.least_moves))
+            self._radius = max(0.85 * self._radius, constants.least_moves)
 
     def _gains(self, row: int) -> bool:
         if self._noise is None or self._archive.violation[row]:
@@ -154,8 +156,7 @@ class DiscreteDescent(Subproblem):
         )
 
     def _begin(self, row: int, noise: FloatArray | None) -> None:
-        if self._length > OPENING:
-            self._radius = max(self._radius, 1.6 * self._constants.least_moves)
+        self._radius = min(self._radius, self._constants.most_moves)
         self._centre = self._start = row
         self._noise, self._misses, self._length = noise, 0, 0
 
@@ -164,7 +165,12 @@ class DiscreteDescent(Subproblem):
         shared, archive = self._shared, self._archive
         moves = single_moves(shared, forecast.centre, rng)
         best: Step | None = None
-        for spread in (self._constants.draw * bool(self._pending), self._constants.draw):
+        constants = self._constants
+        usable = min(
+            constants.first_slack + (archive.finished / (constants.slack_trials * archive.dimension)) ** 2,
+            1.0,
+        )
+        for spread, slack in ((constants.draw * bool(self._pending), usable), (constants.draw, 1.0)):
             points = forecast.centre[None]
             if len(moves.axes):
                 radius, found = (
@@ -172,7 +178,7 @@ class DiscreteDescent(Subproblem):
                     forecast.sample(moves.points, spread, rng),
                 )
                 points = np.vstack(
-                    [points, program.combinations(shared, forecast, moves, found, radius, rng)]
+                    [points, program.combinations(shared, forecast, moves, found, radius, slack, rng)]
                 )
             if not shared.responses.exact_goal or shared.setting.admissible.axes.orders:
                 good = forecast.done[least(archive.scores[forecast.done], 20)]

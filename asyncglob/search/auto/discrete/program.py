@@ -20,13 +20,23 @@ EXACT, MODELLED, GOAL = 1e6, 1e3, 1.0
 
 
 def combinations(
-    shared: Shared, forecast: Forecast, moves: Moves, found: Terms, radius: float, rng: np.random.Generator
+    shared: Shared,
+    forecast: Forecast,
+    moves: Moves,
+    found: Terms,
+    radius: float,
+    slack: float,
+    rng: np.random.Generator,
 ) -> FloatArray:
-    """Good designs whose moves' sizes add up to `radius` at most. `found` has the terms after each move."""
+    """Good designs whose moves' sizes add up to `radius` at most. `found` has the terms after each move.
+
+    They use up no more than the share `slack` of the room under each constraint on outputs.
+    """
     here, kind = forecast.here, shared.responses.kind
     costs, levels, effects = found.values - here.values, here.constraints[0], found.constraints
     penalties = np.where(np.arange(len(levels)) < shared.responses.screened, EXACT, MODELLED)
     effects = effects - levels
+    levels = np.where((penalties == MODELLED) & (levels < 0), slack * levels, levels)
     typical = _typical(effects)
     if forecast.violation or (kind != "plain" and not shared.responses.exact_goal):
         # The effects on a goal's terms add up where those on the goal do not, so each term becomes a row.
