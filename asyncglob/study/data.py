@@ -37,7 +37,7 @@ def read_data(tables: StudyFile, source: Source, base: Path) -> Data:
             with source.blame("data", name, key):
                 _check(key, value)
         with source.blame("data", name):
-            table = _read_file(base, _columns_used(tables, name), **entry)
+            table = read_file(base, columns_used(tables, name), **entry)
         data.values[name] = table.arrays
         data.units.update({f"{name}.{column}": unit for column, unit in table.units.items()})
         data.notes.extend(f"{entry['file']}: {note}" for note in table.notes)
@@ -52,7 +52,7 @@ def _check(key: str, value: Any) -> None:
         raise SetupError(f"expected {expected}, not {value!r:.80}")
 
 
-def _read_file(base: Path, used: list[str], file: str, **options: Any) -> Columns:
+def read_file(base: Path, used: list[str], file: str, **options: Any) -> Columns:
     try:
         table = read_columns(base / beside(base, file), used, **options)
     except OSError as error:
@@ -62,7 +62,7 @@ def _read_file(base: Path, used: list[str], file: str, **options: Any) -> Column
     return table
 
 
-def _columns_used(tables: StudyFile, name: str) -> list[str]:
+def columns_used(tables: StudyFile, name: str) -> list[str]:
     """As the formulas spell them, which helps to find the header and the encoding."""
     used = []
     for text in _texts(tables.given("minimize", "maximize", "constraints", "derived", "fit")):

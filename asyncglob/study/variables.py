@@ -2,14 +2,17 @@
 
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from asyncglob.problem.variables import Choice, Integer, Permutation, Real, Variable
+from asyncglob.study.data import columns_used, read_file
 from asyncglob.study.source import Source
 from asyncglob.study.tables import FileTable, Items, StudyFile, VariableTable
 from asyncglob_base.errors import SetupError
-from asyncglob_base.formats.measurements import read_columns
+from asyncglob_base.formats.measurements import Columns
 
 # Typed below a [table] heading, these would quietly become a constant, and the study would lose its goal.
 _TOP_KEYS = ("minimize", "maximize", "constraints")
@@ -22,7 +25,7 @@ def space_entries(tables: StudyFile, source: Source, base: Path) -> dict[str, An
     for name, entry in tables.variables.items():
         with source.blame("variables", name):
             _check_name(name)
-            entries[name] = _entry(entry, base)
+            entries[name] = _entry(entry, partial(read_file, base, columns_used(tables, name)))
     for table, names in (("data", tables.data), ("derived", tables.derived)):
         for name in names:
             with source.blame(table, name):
@@ -46,9 +49,9 @@ def _check_name(name: str) -> None:
         raise SetupError(f"this key belongs {StudyFile.heading}")
 
 
-def _entry(entry: Any, base: Path) -> Any:
+def _entry(entry: Any, read: Callable[..., Columns]) -> Any:
     if isinstance(entry, VariableTable):
-        return _variable(entry, base)
+        return _variable(entry, read)
     if isinstance(entry, list):
         return Real(*entry)
     if isinstance(entry, float) and not math.isfinite(entry):
@@ -58,22 +61,22 @@ def _entry(entry: Any, base: Path) -> Any:
     return entry
 
 
-def _variable(table: VariableTable, base: Path) -> Variable:
+def _variable(table: VariableTable, read: Callable[..., Columns]) -> Variable:
     if table.permutation is not None:
         if others := [key for key in table.given() if key != "permutation"]:
             raise SetupError(f"permutation stands alone; remove {', '.join(others)}")
-        return Permutation(_items(table.permutation, base))
+        return Permutation(_items(table.permutation, read))
     if table.choices is not None:
         if others := [key for key in table.given() if key not in ("choices", "count", "unit")]:
             raise SetupError(f"choices stands alone; remove {', '.join(others)}")
-        return Choice(_items(table.choices, base), **table.given("count", "unit"))
+        return Choice(_items(table.choices, read), **table.given("count", "unit"))
     if table.low is None or table.high is None:
         raise SetupError("give both low and high, or choices, or permutation")
     return (Integer if table.integer else Real)(**table.given("low", "high", "log", "step", "count", "unit"))
 
 
-def _items(items: Items, base: Path) -> list[Any]:
+def _items(items: Items, read: Callable[..., Columns]) -> list[Any]:
     """Each row of a file is an item, and its columns are the properties."""
     if not isinstance(items, FileTable):
         return items
-    return read_columns(base / items.file, **items.given("columns", "decimal_comma", "encoding")).records()
+    return read(**items.given()).records()

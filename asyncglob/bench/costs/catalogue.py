@@ -15,6 +15,7 @@ RATIOS = {
     "auto": ("search", "auto"),
     "auto-growth": ("search", "auto_growth"),
     "auto-outputs": ("search", "auto_outputs"),
+    "auto-linear": ("search", "auto_linear"),
     "compiling": ("engine", "compiling"),
     "startup": ("engine", "startup"),
     "busy": ("workers", "busy"),
@@ -38,6 +39,7 @@ GROUPS = {
         "auto",
         "auto-growth",
         "auto-outputs",
+        "auto-linear",
         "startup",
         "compiling",
     ]

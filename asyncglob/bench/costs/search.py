@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import psutil
@@ -16,6 +17,8 @@ from asyncglob.bench.solver import find_solvers
 from asyncglob.bench.summary import summarise
 from asyncglob.bench.table import duration
 from asyncglob.bench.tally import Attempt
+from asyncglob.problem.variables import Integer
+from asyncglob.search.search import Search
 
 
 def ask_tell(trials: int = 10_000, problems: int = 5) -> list[Row]:
@@ -61,6 +64,30 @@ def auto_outputs(trials: int = 300, residuals: int = 1000) -> list[Row]:
         for stated in (cases, [case.as_numbers() for case in cases])
     )
     return [times(f"a trial of auto with {residuals:,} residuals", curve, "with only their sum", number)]
+
+
+def auto_linear(trials: int = 200, dimension: int = 50) -> list[Row]:
+    """A rippled bowl, with and without each kind of linear constraint."""
+    centre, weights = np.random.default_rng(0).random((2, dimension))
+
+    def cost(space: list[Any], constraints: list[str], count: int) -> float:
+        search, started = Search(space, "auto", count, constraints=constraints), time.process_time()
+        while (trial := search.ask()) is not None:
+            search.tell(trial, weights @ (trial.x - centre) ** 2 + 0.1 * np.cos(3 * trial.x.sum()))
+        return (time.process_time() - started) / search.result().nfev
+
+    rows = []
+    reals = {"a budget": "sum(x) == 1", "an ordering": "diff(x) >= 0"}
+    for kind, variable, limits in (
+        ("reals", (0, 1), reals),
+        ("bits", Integer(0, 1), {"a count": "sum(x) == 5"}),
+    ):
+        cost([variable] * 8, [*limits.values()][:1], 30)  # loads the kernels
+        free = cost([variable] * dimension, [], trials)
+        for name, limit in limits.items():
+            own = cost([variable] * dimension, [limit], trials)
+            rows.append(times(f"a trial of auto under {name}, {dimension} {kind}", own, "with none", free))
+    return rows
 
 
 def growth(trials: int = 1_000_000) -> list[Row]:

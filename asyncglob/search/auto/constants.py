@@ -216,8 +216,8 @@ class Constants:
     slack_trials: float = 2.0
     """The share of a constraint's slack that a step may use rises from the first to 1 within so many trials
     for each variable. As on an interior-point method's path, the savings that need least slack come first."""
-    draw: float = 0.3
-    """The share of the models' error that is drawn, to explore or to differ from a pending step."""
+    pending_draw: float = 0.3
+    """The share of the models' error that is drawn at random, so that a step differs from a pending one."""
     least_chance: float = 0.08
     """A descent by prices has ended when its best step is less likely than this to be feasible."""
     least_gain: float = 0.02

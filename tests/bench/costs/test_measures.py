@@ -14,6 +14,7 @@ from asyncglob.bench.costs.ratio import times
         (search.auto, {"trials": 30, "functions": [1]}),
         (search.auto_growth, {"trials": 30}),
         (search.auto_outputs, {"trials": 20, "residuals": 50}),
+        (search.auto_linear, {"trials": 10, "dimension": 8}),
         (engine.engine, {"trials": 50}),
         (engine.command, {"trials": 3}),
         (engine.resume, {"trials": 200}),

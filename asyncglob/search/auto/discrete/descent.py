@@ -170,7 +170,7 @@ class DiscreteDescent(Subproblem):
             constants.first_slack + (archive.finished / (constants.slack_trials * archive.dimension)) ** 2,
             1.0,
         )
-        for spread, slack in ((constants.draw * bool(self._pending), usable), (constants.draw, 1.0)):
+        for spread, slack in ((constants.pending_draw * bool(self._pending), usable), (1.0, 1.0)):
             points = forecast.centre[None]
             if len(moves.axes):
                 radius, found = (
