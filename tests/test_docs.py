@@ -42,6 +42,8 @@ def blocks(page):
 
 
 def skip_without_programs(code):
+    if "epanet" in code:
+        pytest.importorskip("epanet")
     for word, program in PROGRAMS.items():
         if word in code and not shutil.which(program):
             pytest.skip(f"needs {program}")

@@ -83,7 +83,7 @@ def command(
     Peers:    peers, or direct, direct-l, dual-annealing, cobyqa, slsqp, least-squares, bobyqa,
               ags, iopt, dlib, cma, lq-cma, optuna, nomad; optuna-gp, pybads, pymoo-ga, nsga2
     Measures: cost, or ask-tell, growth, engine, command, auto, auto-growth, auto-outputs,
-              startup, compiling
+              auto-linear, startup, compiling
               busy, resume, size, http, interval, standard-errors, yagi-front
     """
     if measure:

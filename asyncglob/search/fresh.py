@@ -68,7 +68,8 @@ class FreshPoints:
         amounts = np.array([self._amounts(point) for point in points])
         self._list()
         self.proved |= admissible.is_one_point
-        if self.proved or not self._setting.screened_count:
+        # The samples met the linear constraints, so a descent on those alone would find nothing new.
+        if self.proved or admissible.complete or not self._setting.screened_count:
             return
         # A limit on how many ingredients there are holds only where some are exactly zero.
         for point in admissible.axes.on_faces(rng, SAMPLES):

@@ -41,7 +41,9 @@ def solve(oracle: Oracle) -> None:
 
     def evaluate(x: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
         value, *constraints = np.nan_to_num(oracle.trial(x / scale), nan=1e100)
-        out["F"], out["G"] = value, constraints or None
+        out["F"] = value
+        if constraints:
+            out["G"] = constraints
 
     problem = ElementwiseProblem(
         n_var=case.dimension, n_ieq_constr=case.constraints, xl=oracle.low, xu=oracle.high

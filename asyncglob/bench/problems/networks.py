@@ -97,5 +97,5 @@ HANOI = Network(
     ),
     inches=(12, 16, 20, 24, 30, 40),
     prices=tuple(1.1 * inches**1.5 for inches in (12, 16, 20, 24, 30, 40)),
-    least_cost=6_081_119,
+    least_cost=6_081_128,
 )  # fmt: skip

@@ -34,6 +34,8 @@ class Admissible:
         self.system = System(linear, axes)
         self.constrained = len(linear.low) > 0
         """There is a linear constraint."""
+        self.complete = linear.complete
+        """There is no other constraint."""
 
     @property
     def is_one_point(self) -> bool:

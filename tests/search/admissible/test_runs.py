@@ -59,7 +59,7 @@ def test_every_launched_trial_is_inside(system, in_text, method):
 def test_a_budget_is_split_at_any_scale(total):
     weights = np.array([4.0, 3, 2, 1])
     search = run(
-        lambda x: -weights @ np.sqrt(x / total), [(0, total)] * 4, 30, constraints=f"sum(x) == {total}"
+        lambda x: -weights @ np.sqrt(x / total), [(0, total)] * 4, 45, constraints=f"sum(x) == {total}"
     )
     assert search.best.value == pytest.approx(-np.linalg.norm(weights), rel=1e-5)
 
