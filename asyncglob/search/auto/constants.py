@@ -31,7 +31,7 @@ class Constants:
     """The least that it falls to."""
     creeping_share: float = 0.65
     """The most for a region that seemed to have located its minimum, and yet goes on gaining."""
-    polish_share: float = 0.07
+    polish_share: float = 0.045
     """For a located minimum, where further trials only add digits."""
     polish_trials: float = 40
     """Trials for each variable that a full descent takes. The end of the budget is kept for it."""
@@ -67,11 +67,11 @@ class Constants:
     # The Gaussian process
     patch: int = 100
     """Trials in one fit. Its cost is cubic, so beyond this it models one neighbourhood at a time."""
-    grain: float = 0.015
+    grain: float = 0.009
     """Trials closer than this are a trust region's business, and would make the fit ill-conditioned."""
     kernel_order: float = 16
     """Nearly Gaussian, as simulators are smooth; the heavier tail keeps the matrix well conditioned."""
-    least_improvement: float = 0.05
+    least_improvement: float = 0.03
     """In typical rises of the goal. Smaller gains are left to the trust regions."""
     decades: float = 5.0
     """The ratio of a variable's bounds from which a log scale is considered."""
@@ -87,6 +87,8 @@ class Constants:
     """The multistart's share from which it may start at a trial that has a better neighbour."""
     first_radius: float = 0.16
     """The most, in two variables. It grows with the cube's diagonal."""
+    first_radius_structured: float = 0.25
+    """The same where outputs are modelled, since they stay nearly linear for longer than a score."""
     start_radius: float = 0.55
     """As a share of the distance to the start's neighbours, within which its basin is likely to end."""
     outlier_radius: float = 0.3
@@ -121,6 +123,8 @@ class Constants:
     """Below it a miss may be the geometry's fault."""
     repairs: float = 0.35
     """Geometry steps for each variable after a miss. A full new stencil would waste trials."""
+    repairs_structured: float = 0.2
+    """The same where outputs are modelled, and each miss has already corrected the model."""
     outputs_repair: float = 0.4
     """In radii. A model of the outputs interpolates, so a shorter step gives it a truer slope."""
 

@@ -5,6 +5,7 @@ A trial is a start if none of its neighbours is better, as in topographical mult
 """
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +29,14 @@ class Start(NamedTuple):
 class Starts:
     def __init__(self, shared: Shared) -> None:
         self._shared, self._archive = shared, shared.archive
-        self.widest = shared.constants.first_radius * math.sqrt(shared.archive.dimension / 2)
+        constants = shared.constants
+        radius = constants.first_radius_structured if shared.structured else constants.first_radius
+        self.widest = radius * math.sqrt(shared.archive.dimension / 2)
         self._edition = 0
         self._cutoff = math.inf
         self.used: set[int] = set()
-        self._tested: tuple[set[int], set[int]] = set(), set()
+        self._tested: defaultdict[str, set[int]] = defaultdict(set)
+        """For each kind of start, the trials whose neighbours have been looked at."""
 
     def at(self, row: int, share: float | None = None) -> Start:
         """The radius is a share of the distance to the neighbours, and reaches no better trial."""
@@ -65,13 +69,15 @@ class Starts:
         if landscape.trend is None:
             return None
         residuals, rows = landscape.residuals(landscape.trend), self._unused()
-        row = self._lowest(rows[residuals[rows] < -constants.outlier_depth], residuals, self._tested[0])
+        row = self._lowest(
+            rows[residuals[rows] < -constants.outlier_depth], residuals, self._tested["outlier"]
+        )
         return None if row is None else self.at(row, constants.outlier_radius)
 
     def lowest(self) -> Start | None:
         """A good trial that is below its neighbours."""
         rows, scores = self._unused(), self._archive.scores
-        row = self._lowest(rows[scores[rows] <= self._cutoff], scores, self._tested[1])
+        row = self._lowest(rows[scores[rows] <= self._cutoff], scores, self._tested["lowest"])
         return None if row is None else self.at(row)
 
     def remote(self) -> Start | None:
@@ -93,7 +99,8 @@ class Starts:
         rows, edition = self._archive.global_rows(), self._shared.landscape.edition
         if self._edition != edition and len(rows):
             # As trials get denser, a trial's neighbours change, so each gets another chance.
-            self._edition, self._tested = edition, (set(), set())
+            self._edition = edition
+            self._tested.clear()
             self._cutoff = np.sort(self._archive.scores[rows])[
                 int(self._shared.constants.start_quantile * len(rows))
             ]

@@ -10,6 +10,7 @@ from asyncglob.search.auto.archive import DONE, FIRST_REGION
 from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.ellipsoid import Ellipsoid
 from asyncglob.search.auto.local.fitting import Fitter
+from asyncglob.search.auto.local.geometry import assess
 from asyncglob.search.auto.local.models import LocalModel, OutputModel, ScoreModel
 from asyncglob.search.auto.local.planner import Plan, Planner
 from asyncglob.search.auto.local.progress import Progress
@@ -104,12 +105,13 @@ class TrustRegion(Subproblem):
     def propose(self, rng: np.random.Generator) -> Offer | None:
         """If the model gives no trial and none is pending, it tries again with a smaller radius."""
         for _ in range(12):
-            if not self._alive():
+            self._fit_shape_to_domain()
+            if self._is_over():
                 self.ended = True
                 return None
             try:
                 score = self._score_model()
-                if self._absorbed(score.frame):
+                if self._merge(score.frame):
                     continue
                 note = self._plan(score, rng)
             except np.linalg.LinAlgError:
@@ -126,35 +128,30 @@ class TrustRegion(Subproblem):
 
     def _plan(self, score: ScoreModel, rng: np.random.Generator) -> _Note | None:
         """A geometry step if the model needs one, else a step, else whatever may still be of use."""
-        constants, radius, spare = self._constants, self._radius, self.pending < self.spare_workers
+        radius, spare = self._radius, self.pending < self.spare_workers
         outputs = self._challenger.outputs(score.frame)
         model = outputs if outputs is not None and self._challenger.trusted else score
-        known, directions = np.linalg.eigh(model.fit.precision)
-        d, weakest, direction = len(known), known[0], directions[:, 0]
-        poised = weakest >= constants.poised or self._repairs >= constants.repairs * d
-        # After a miss a few repairs are enough; a new region needs one for each direction.
-        few = radius.doubted and weakest > constants.spanned
-        may_repair = self._repairs < (constants.repairs * d if few else d) + self.pending
-        plan = forecasts = None
-        # A model that foretold its last step needs no repair, however few trials are near.
-        needed = constants.poised if radius.doubted else 0.0 if radius.settled else constants.spanned
-        if may_repair and weakest < needed:
-            plan = self._repair(model, direction)
-        ready = len(score.frame.rows) >= max(min(d, self.trials - self.pending), 1)
-        if plan is None:
-            radius.doubted = False
-            if ready and (not self._steps or (spare and self._fresh)):
-                plan, forecasts = self._step(score, outputs, rng)
-                if plan is None and may_repair and weakest < constants.poised and not self.pending:
-                    plan = self._repair(model, direction)
-        if plan is None and self.pending:
-            self.waiting = True
-            if spare and ready and rng.random() < constants.spare_steps:
-                plan, _ = self._step(score, outputs, rng, float(rng.choice(OTHER_RADII)))
-            if spare and plan is None:
-                plan = self._look_ahead(model, direction, rng)
-            return None if plan is None else _Note(plan, radius.value, poised, None, True)
-        return None if plan is None or self.ended else _Note(plan, radius.value, poised, forecasts)
+        geometry = assess(self._shared, model.fit.precision, radius, self._repairs, self.pending)
+        if geometry.needs_repair and (plan := self._repair(model, geometry.direction)):
+            return _Note(plan, radius.value, geometry.poised)
+
+        radius.doubted = False
+        enough = len(score.frame.rows) >= max(min(self._shape.rank, self.trials - self.pending), 1)
+        if enough and (not self._steps or (spare and self._fresh)):
+            plan, forecasts = self._step(score, outputs, rng)
+            if plan is None and geometry.gains_by_repair:
+                plan = self._repair(model, geometry.direction)
+            if plan is not None:
+                return None if self.ended else _Note(plan, radius.value, geometry.poised, forecasts)
+
+        self.waiting = self.waiting or self.pending > 0
+        if not (self.pending and spare):
+            return None
+        plan = None
+        if enough and rng.random() < self._constants.spare_steps:
+            plan, _ = self._step(score, outputs, rng, float(rng.choice(OTHER_RADII)))
+        plan = plan or self._look_ahead(model, geometry.direction, rng)
+        return None if plan is None else _Note(plan, radius.value, geometry.poised, spare=True)
 
     def _planner_of(self, model: LocalModel) -> Planner:
         return self._planner if isinstance(model, ScoreModel) else self._challenger.planner
@@ -261,9 +258,9 @@ class TrustRegion(Subproblem):
         correctable = self._shared.structured and constants.correction > 0
         self._radius.shrink(note.radius, length, ratio, factor, correctable)
 
-    def _alive(self) -> bool:
-        """Bring the shape up to date with the scales and the grids, and see whether to go on."""
-        shared, constants, radius, progress = self._shared, self._constants, self._radius, self.progress
+    def _fit_shape_to_domain(self) -> None:
+        """Follow a change of scales, fix the axes whose cells are too wide, and stay near the cube's size."""
+        shared, radius, progress = self._shared, self._radius, self.progress
         if self._scales is not shared.scales.b:
             self._shape.stretch(shared.scales.stretch(self._scales, self._archive.points[self.centre]))
             self._scales = shared.scales.b
@@ -275,11 +272,14 @@ class TrustRegion(Subproblem):
         longest = self._shape.extents.max() * radius.value
         radius.value *= min(2 / max(longest, 1e-300), 1.0)
         progress.located = progress.located or bool(longest < progress.tolerance)
-        collapsed = longest < 1e-12 or radius.value < constants.collapse * self._gained_at
-        returned = self.restart and progress.located and self._archive.owner[self.centre] != self.number
-        return not (
-            self.ended or collapsed or returned or progress.stuck or (not self.leads and progress.stalled)
+
+    def _is_over(self) -> bool:
+        radius, progress = self._radius.value, self.progress
+        collapsed = (
+            self._shape.extents.max() * radius < 1e-12 or radius < self._constants.collapse * self._gained_at
         )
+        returned = self.restart and progress.located and self._archive.owner[self.centre] != self.number
+        return self.ended or collapsed or returned or progress.stuck or (not self.leads and progress.stalled)
 
     def _score_model(self) -> ScoreModel:
         """Fit the score, and let the shape learn from it. A restored region has some learning to make up."""
@@ -296,8 +296,11 @@ class TrustRegion(Subproblem):
         self._restored = self._news = 0
         return model
 
-    def _absorbed(self, frame: Frame) -> bool:
-        """Move to a better trial that lies in the region; or end, if another region has been there."""
+    def _merge(self, frame: Frame) -> bool:
+        """Move to a better trial that lies in the region; or end, if another region has been there.
+
+        Returns whether it did either.
+        """
         archive, constants, reach = self._archive, self._constants, self._constants.merge
         if self._shared.structured:
             reach = min(reach, constants.merge_structured / self._radius.value)
