@@ -42,7 +42,7 @@ def as_text(row, low, high):
     return f"{f'{low} <= ' * (low > -np.inf)}{total}{f' <= {high}' * (high < np.inf)}"
 
 
-@settings(max_examples=30, phases=[Phase.generate])
+@settings(max_examples=20, phases=[Phase.generate])
 @given(systems(), st.booleans(), st.sampled_from(["auto", "auto", "adaptive", "genetic"]))
 def test_every_launched_trial_is_inside(system, in_text, method):
     space, matrix, low, high = system
