@@ -82,7 +82,7 @@ def auto_linear(trials: int = 200, dimension: int = 50) -> list[Row]:
         ("reals", (0, 1), reals),
         ("bits", Integer(0, 1), {"a count": "sum(x) == 5"}),
     ):
-        cost([variable] * 8, [*limits.values()][:1], 30)  # loads the kernels
+        cost([variable] * dimension, [*limits.values()][:1], min(trials, dimension + 10))  # loads the kernels
         free = cost([variable] * dimension, [], trials)
         for name, limit in limits.items():
             own = cost([variable] * dimension, [limit], trials)

@@ -37,7 +37,7 @@ class Domain:
     @cached_property
     def interior(self) -> FloatArray:
         """A point well inside the cube and the linear constraints, with levels taken as reals."""
-        members = self._admissible.sample(np.random.default_rng(0), 200) if self.constrained else []
+        members = self._admissible.sample(np.random.default_rng(0), 200)
         return np.mean(members, axis=0) if len(members) else np.full(len(self.cells), 0.5)
 
     @cached_property

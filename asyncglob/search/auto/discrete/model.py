@@ -91,7 +91,8 @@ class Process:
     @property
     def deviations(self) -> FloatArray:
         features = self.features
-        return np.sqrt(self._variances[features.groups] * np.where(features.ramps, self._ramps, 1.0))
+        variances = self._variances[features.groups] * np.where(features.ramps, self._ramps, 1.0)
+        return np.asarray(np.sqrt(variances))
 
     def fit(self, centre: FloatArray, points: FloatArray, rises: FloatArray) -> Posterior:
         """A first fit to many trials, as on resuming, makes up for the learning that it has missed."""

@@ -53,7 +53,7 @@ def combinations(
         costs, ceiling = costs / _typical(costs[:, None]), -1e-9
     levels, effects = np.nan_to_num(levels / typical, nan=-np.inf), effects / typical
     usable = np.isfinite(costs) & np.isfinite(effects[:, np.isfinite(levels)]).all(axis=1)
-    moves = Moves(*(each[usable] for each in moves))
+    moves = Moves(moves.axes[usable], moves.sizes[usable], moves.points[usable])
     costs, effects = costs[usable], np.nan_to_num(effects[usable])
     reach = np.sort(np.maximum(effects, 0.0), axis=0)[-int(radius) - 1 :].sum(axis=0)
     rows = np.flatnonzero(levels + reach > 0)
