@@ -184,6 +184,8 @@ class Constants:
     """Up to so many outputs each have a warp and a remembered Hessian. A long curve shares one solution."""
     shape_rate: float = 0.2
     """The share of the way to the Hessian's shape that the ellipsoid goes with each result."""
+    shape_variables: int = 6
+    """Beyond so many, that share falls as 1 / N, since one result says ever less about a Hessian."""
     slope_weight: float = 0.7
     """Where the slope outweighs the curvature, the curvature says little about the best shape."""
     outputs_bias: float = 0.7

@@ -100,7 +100,7 @@ def test_the_gray_code_reaches_every_value_and_neighbours_differ_by_one_bit():
         (SQUARE, {"method": "spiral(step=0.01, tol=0.1)"}, "must be below step"),
         (SQUARE, {"method": "nelder-mead(step=2)"}, "step=2"),
         (SQUARE, {"method": "genetic(population=1)"}, "population=1"),
-        (SQUARE, {"method": "gradient", "constraints": ["x0 <= 1"]}, "cannot take constraints"),
+        (SQUARE, {"method": "gradient", "constraints": ["x0**2 <= 1"]}, "cannot take constraints"),
         ([(0, 1)] * 101, {"method": "newton"}, "5252 trials"),
     ],
 )

@@ -1,20 +1,18 @@
 """Driving the scheme as a bare `Method`, in the unit cube."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from asyncglob.problem.composition import Composition
-from asyncglob.problem.problem import Problem
+from asyncglob import Search
 from asyncglob.search.catalogue import resolve
-from asyncglob.search.method import Outcome, Setting
+from asyncglob.search.method import Outcome
 
 
 def build(method, dimension, constraints=0):
-    problem = Problem([(0, 1)] * dimension)
-    setting = Setting(
-        problem.space, 0, None, constraints, 0, lambda _: np.empty(0), 1.0, Composition(problem)
-    )
+    plain = Search([(0, 1)] * dimension, "nelder-mead", seed=0)._state._setting
+    setting = replace(plain, constraint_count=constraints)
     return resolve(method)._build(setting)
 
 

@@ -288,6 +288,7 @@ class TrustRegion(Subproblem):
             frame = self._shape.frame(self.centre, radius, self.number if self.restart else None)
             model = ScoreModel(self._shared, self._fitter, frame)
             rate = self._constants.shape_rate * min(self._news, 2)
+            rate *= min(self._constants.shape_variables / max(self._shape.rank, 1), 1.0)
             if rate and len(frame.rows) > self._shape.rank:
                 fitted, multipliers = model.quadratics, self._planner.multipliers
                 weights = np.append(1.0, multipliers[len(multipliers) - len(fitted) + 1 :])
