@@ -40,4 +40,4 @@ def test_the_manual_names_every_key():
     manual = (EXAMPLES.parent / "docs" / "study.md").read_text(encoding="utf-8")
     tables = [SCHEMA, *SCHEMA["definitions"].values()]
     keys = {key for table in tables for key in table["properties"]}
-    assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|{{ {key} =", manual)} == set()
+    assert {key for key in keys if not re.search(rf"`\[*{key}\]*`|{{ {key} =", manual)} == set()

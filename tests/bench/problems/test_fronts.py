@@ -29,8 +29,8 @@ def test_peers_take_several_goals_and_auto_misses_less(peer):
     case = CASES["truss2d/1"]
     assert PEERS[peer].refusal(case) is None
     assert PEERS["direct"].refusal(CASES["zdt1/1"]) == "not run with several goals"
-    theirs, ours = run_peer(PEERS[peer], case, 30), run_method("auto", case, 30)
-    assert (theirs.trials, ours.trials) == (30, 30)
+    theirs, ours = run_peer(PEERS[peer], case, 100), run_method("auto", case, 100)
+    assert (theirs.trials, ours.trials) == (100, 100)
     assert ours.figures["missed"] < theirs.figures["missed"] < 1
 
 
