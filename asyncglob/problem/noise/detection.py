@@ -115,10 +115,14 @@ def _nugget(pairs: _Pairs, values: FloatArray, spread: float, tests: Sequence[_T
         wider = values[pairs.ends[pairs.distances > test.wider * distance][:12]]
         # A step, or an output with few digits, gives the same few values again and again.
         varied = len(np.unique(close)) >= test.pairs
+        # At a jump, the pairs that lie on one side of it nearly agree. Under noise, hardly any do.
+        differences = np.abs(close[:, 0] - close[:, 1])
+        jump = bool(((differences > 0) & (differences < 5e-3 * size)).any())
         if (
             distance <= test.within
             and len(wider) >= 6
             and varied
+            and not jump
             and size > test.share * _difference(wider, 0.0)
         ):
             return size

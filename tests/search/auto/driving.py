@@ -6,6 +6,7 @@ from operator import attrgetter
 import numpy as np
 
 from asyncglob import Search
+from asyncglob.search.auto import constants
 from tests.search.driving import drive
 
 
@@ -15,6 +16,11 @@ def run(function, space, trials, workers=1, search=None, until=-math.inf, **argu
     point = attrgetter("params" if isinstance(space, dict) else "x")
     drive(search, lambda trial: function(point(trial)), workers, trials, until, seed=0)
     return search
+
+
+def switch_off(monkeypatch, rule):
+    without = constants.Constants(**constants.WITHOUT[rule])
+    monkeypatch.setattr(constants, "Constants", lambda: without)
 
 
 def points(search):

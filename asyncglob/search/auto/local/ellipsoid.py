@@ -97,7 +97,7 @@ class Ellipsoid:
         sizes = np.abs(values) + constants.slope_weight * slope + 0.003 * np.abs(values).max()
         if not sizes.min() > 0:
             return
-        logs = np.log(sizes)
+        logs = np.log(sizes / sizes.max())  # so that the goal's units do not even change the rounding
         logs = np.clip(logs - logs.mean(), -2.0, 2.0)
         shape = self._shape @ vectors
         # An axis as long as the cube's side gains nothing by growing.
