@@ -107,8 +107,8 @@ class Constants:
     """The new radius after a good step, in lengths of that step."""
     least_growth: float = 0.36
     """In radii, so that one short step does not leave the model without near trials."""
-    shrinkage: float = 0.6
-    """After a miss by a model that was well poised."""
+    shrinkage: float = 0.8
+    """After a miss by a model that was well poised. It is mild, as the miss has also improved the model."""
     unpoised_shrinkage: float = 0.95
     """After a miss by one that was not: the geometry is to blame, and is repaired first."""
     first_shrinkage: float = 0.5
@@ -119,7 +119,7 @@ class Constants:
     # Geometry steps, by the precision of the gradient in its least known direction
     spanned: float = 0.045
     """Below it the model cannot give a step."""
-    poised: float = 1.35
+    poised: float = 1.8
     """Below it a miss may be the geometry's fault."""
     repairs: float = 0.35
     """Geometry steps for each variable after a miss. A full new stencil would waste trials."""
@@ -155,34 +155,35 @@ class Constants:
     """The share of them that try another radius. The rest prepare the next model."""
     spare_spread: float = 0.5
     """Those lie this many lengths of the pending step from its point."""
+    spare_nearest: float = 0.2
+    """Or from a point that is at least this far along it, since the step may well miss."""
 
-    # The local models; see `local.regression` for the first five
+    # The local models; see `local.regression` for the first six
     isotropy: float = 0.027
-    cubic: float = 1.7
+    cubic: float = 10.0
     quartic: float = 0.017
+    irregular: float = 0.1
     kink: float = 0.025
-    roughness: float = 0.005
+    roughness: float = 0.0015
     roughness_spread: float = 4.3
     """The prior deviation of the log of the roughness, which each region learns. 0 keeps it fixed."""
     noise_evidence: float = 7.5
     """The gain in log likelihood that noise must bring, since assuming it wrongly costs the last digits."""
-    steepness: float = 0.6
+    steepness: float = 0.4
     """How much less a trial counts for lying far above the centre, where a quadratic fits worst."""
     blow_up: float = 30.0
     """Outputs that rise so many times as steeply as at the median trial are no longer interpolated."""
-    memory: float = 0.975
-    """Of the last Hessian, what the next starts from. The rest is forgotten, so old errors fade."""
     warp_cost: float = 0.1
     """In log likelihood for each trial, so that a true quadratic is left unwarped."""
-    trials_per_term: float = 1.85
-    """Trials in a fit, for each coefficient of a full quadratic."""
+    trials_per_term: float = 1.5
+    """Trials in a fit, for each coefficient of a full quadratic. More would be too far away to help."""
     local_trials: int = 110
     """The most in a fit, whose cost is cubic."""
-    local_per_variable: int = 12
+    local_per_variable: int = 10
     """The same for each variable, if that is more."""
     few_outputs: int = 20
-    """Up to so many outputs each have a warp and a remembered Hessian. A long curve shares one solution."""
-    shape_rate: float = 0.2
+    """Up to so many outputs each have a warp. A long curve shares one solution."""
+    shape_rate: float = 0.16
     """The share of the way to the Hessian's shape that the ellipsoid goes with each result."""
     shape_variables: int = 6
     """Beyond so many, that share falls as 1 / N, since one result says ever less about a Hessian."""
@@ -277,7 +278,6 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "ending stalled regions": {"stall_stencils": 1e300},
     "second-order corrections": {"correction": 0.0},
     "variable metric": {"shape_rate": 0.0},
-    "Hessian memory": {"memory": 0.0},
     "learnt roughness": {"roughness_spread": 0.0},
     "maximum of quadratics": {"kinks_after": 1e300},
     "constraint margins": {"margins": False},

@@ -12,6 +12,9 @@ from asyncglob.search.auto.domain import Domain
 from asyncglob.search.auto.linalg import squares
 from asyncglob.search.auto.local.quadratics import Frame
 
+MOST_LOG_RATIO = 1.3
+"""Of an eigenvalue to their geometric mean, so that one poor fit cannot distort the shape."""
+
 
 class Ellipsoid:
     """A variable metric: it learns to follow the Hessian, so that a narrow valley looks round."""
@@ -98,7 +101,7 @@ class Ellipsoid:
         if not sizes.min() > 0:
             return
         logs = np.log(sizes / sizes.max())  # so that the goal's units do not even change the rounding
-        logs = np.clip(logs - logs.mean(), -2.0, 2.0)
+        logs = np.clip(logs - logs.mean(), -MOST_LOG_RATIO, MOST_LOG_RATIO)
         shape = self._shape @ vectors
         # An axis as long as the cube's side gains nothing by growing.
         room = min(1 / radius, 1e5) / np.sqrt(squares(shape.T))

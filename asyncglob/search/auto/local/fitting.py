@@ -15,7 +15,7 @@ from asyncglob.search.auto.local.quadratics import Frame, Quadratics, zeros
 from asyncglob.search.auto.local.regression import Regression, Remainder
 
 NOISES = (1e-12, 1e-4, 1e-2, 1.0)
-"""The variances that are tried, over that of a change of the Hessian."""
+"""The variances that are tried, over that of the Hessian's elements."""
 
 
 class Fit(NamedTuple):
@@ -52,8 +52,6 @@ class Fitter:
         self._constants, self._goal_first = constants, goal_first
         self._roughness, self._noise = constants.roughness, NOISES[0]
         self._turn = 0
-        self._last: tuple[FloatArray, FloatArray] | None = None
-        """The last Hessians, and the `inverse` of their frame."""
 
     def fit(self, frame: Frame, rises: FloatArray, limits: FloatArray | None = None) -> Fit:
         """`rises` has a row for each of the frame's trials. Each warp stays defined up to its limit."""
@@ -69,71 +67,51 @@ class Fitter:
                 cardinal, remainder = regression.quadratics(gradients, white), regression.remainder(white)
                 return Fit(cardinal, warps, y, regression.precision, [(slice(None), remainder)])
         fitted = zeros(count, d)
-        if self._last is not None and len(self._last[0]) == count:
-            change = self._last[1] @ frame.axes
-            fitted.hessians = self._constants.memory * change.T @ self._last[0] @ change
         limits = np.zeros(count) if limits is None else np.nan_to_num(limits)
         remainders: list[tuple[Rows | slice, Remainder]] = []
         for place, (rows, columns) in enumerate(complete_blocks(rises)):
             if len(rows):
                 own, warps[columns], known, remainder = self._fit_block(
-                    frame.done[rows], frame.pending, rises[rows][:, columns], fitted[columns], limits[columns]
+                    frame.done[rows], frame.pending, rises[rows][:, columns], limits[columns]
                 )
                 fitted.gradients[columns], fitted.hessians[columns] = own.gradients, own.hessians
                 precision = precision if place else known
                 # Until the trials outnumber a quadratic's terms, they say little about a score's next ones.
                 if not self._goal_first or len(rows) > (d + 1) * (d + 2) / 2:
                     remainders.append((columns, remainder))
-        if len(rises) > d and np.isfinite(fitted.hessians).all():
-            self._last = fitted.hessians, frame.inverse
         return Fit(fitted, warps, None, precision, remainders)
 
     def _fit_block(
-        self, z: FloatArray, pending: FloatArray, rises: FloatArray, last: Quadratics, limits: FloatArray
+        self, z: FloatArray, pending: FloatArray, rises: FloatArray, limits: FloatArray
     ) -> tuple[Quadratics, FloatArray, FloatArray, Remainder]:
-        """Fit what the `last` Hessians leave unexplained. Gives quadratics, warps, precision, remainder."""
-        (n, d), count = z.shape, rises.shape[1]
-        expected = last.at(z)
-        warps = self._likeliest_warps(z, rises, expected, limits)
-        rises = warping.warp(rises, warps)
-        y = rises - expected
-        sizes = np.abs(y[: d + 1]).max(axis=0) + 1e-9 * np.abs(y).max(axis=0)
-        sizes += 1e-15 * np.abs(expected).max(axis=0) + 1e-300
-        y, expected = y / sizes, expected / sizes
+        """For responses that the same trials gave: the quadratics, warps, precision and remainder."""
+        warps = self._likeliest_warps(z, rises, limits)
+        y = warping.warp(rises, warps)
+        sizes = np.abs(y[: z.shape[1] + 1]).max(axis=0) + 1e-9 * np.abs(y).max(axis=0) + 1e-300
+        y = y / sizes
         if self._goal_first:
-            regression = self._regression(z, pending, y[:, :1], np.abs(rises[:, 0]))
+            regression = self._regression(z, pending, y[:, :1], np.abs(y[:, 0]))
         else:
             regression = self._regression(z, pending, y)
-        gradients, white = regression.solve(np.hstack([y, expected]))
-        # The warp and the place have changed, so the last Hessian may return at another scale.
-        own, old = white[:, :count], white[:, count:]
-        more = np.zeros(count)
-        if n > d:
-            weight = squares(old.T) + squares(own.T) / (n - d) + 1e-300
-            more = np.clip((own * old).sum(axis=0) / weight, -1.0, 3.0)
-        gradients = gradients[:, :count] - more * gradients[:, count:]
-        white = (own - more * old) * sizes
-        fitted = regression.quadratics(gradients * sizes, white)
-        fitted.hessians += (1 + more)[:, None, None] * last.hessians
-        return fitted, warps, regression.precision, regression.remainder(white)
+        gradients, white = (each * sizes for each in regression.solve(y))
+        return (
+            regression.quadratics(gradients, white),
+            warps,
+            regression.precision,
+            regression.remainder(white),
+        )
 
-    def _likeliest_warps(
-        self, z: FloatArray, rises: FloatArray, expected: FloatArray, limits: FloatArray
-    ) -> FloatArray:
+    def _likeliest_warps(self, z: FloatArray, rises: FloatArray, limits: FloatArray) -> FloatArray:
         n, d = z.shape
         if n < d + 2 or not self._constants.warping:
             return np.zeros(rises.shape[1])
         ends = np.vstack([rises, limits, 0 * limits])
         options = warping.candidates(ends.min(axis=0), ends.max(axis=0))
-        y = np.concatenate([warping.warp(rises[:, :, None], options), expected[:, :, None]], axis=2)
+        y = warping.warp(rises[:, :, None], options)
         sizes = np.abs(y).max(axis=0) + 1e-300
         regression = Regression(self._constants, z, self._roughness, self._noise)
         white = regression.solve((y / sizes).reshape(n, -1))[1].reshape(y.shape)
-        own, old = white[:, :, :-1], white[:, :, -1:]
-        left = (own * own).sum(axis=0)
-        if n > d + 3:  # less what the last Hessian explains, at any positive scale
-            left -= np.maximum((own * old).sum(axis=0), 0.0) ** 2 / ((old * old).sum(axis=0) + 1e-300)
-        misfit = 0.5 * np.log(np.maximum(left, 0.0) + 1e-24) + np.log(sizes[:, :-1])
+        misfit = 0.5 * np.log((white * white).sum(axis=0) + 1e-24) + np.log(sizes)
         misfit -= warping.log_slopes(rises[:, :, None], options).mean(axis=0)
         # With too few trials to fix a quadratic, a warp can pass for one.
         unknown = max(1 - 2 * n / ((d + 1) * (d + 2)), 0.0)

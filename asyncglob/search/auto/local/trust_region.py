@@ -162,13 +162,14 @@ class TrustRegion(Subproblem):
         return self._planner_of(model).geometry_step(model, length * direction, 0 * direction)
 
     def _look_ahead(self, model: LocalModel, direction: FloatArray, rng: np.random.Generator) -> Plan | None:
-        """A geometry step round the last step's point, where the next model is likely to be needed."""
+        """A geometry step beside the last step, where the next model is likely to be needed."""
         direction = direction + 0.3 * rng.standard_normal(len(direction))
         direction /= math.hypot(*direction)
         if self._aim is None:
             return self._repair(model, direction)
         base = model.frame.inverse @ (self._aim - model.frame.centre)
         length = min(max(math.hypot(*base) or 1.0, 0.1), 1.0)
+        base *= self._constants.spare_nearest ** rng.random()
         spread = self._constants.spare_spread * length * math.exp(0.5 * rng.standard_normal())
         return self._planner_of(model).geometry_step(model, spread * direction, base)
 
