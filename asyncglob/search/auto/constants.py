@@ -35,25 +35,19 @@ class Constants:
     """For a located minimum, where further trials only add digits."""
     polish_trials: float = 40
     """Trials for each variable that a full descent takes. The end of the budget is kept for it."""
-    restart_weight: float = 0.67
-    """Of a first restart round an incumbent on rough ground. The k-th has 1 / k of it."""
-    multistart_least: float = 0.07
+    multistart_least: float = 0.13
     """The share of other regions where basins are wide, since the global model finds those by itself."""
     multistart_structured: float = 0.5
     """The same with constraints or models of the outputs, under which a descent is short."""
     multistart_most: float = 0.65
-    """The same where wells are narrow or valleys long, and only a descent shows what a basin holds."""
-    multistart_slope: float = 0.3
-    """How much that share rises each time that the incumbent's relative depth doubles."""
-    outlier_share: float = 0.5
-    """The least for a region that starts far below the trend."""
+    """The same where valleys are long, and only a descent shows what a basin holds."""
     improvement_most: float = 0.9
     """Expected improvement's share of the global trials, while it expects anything."""
     improvement_structured: float = 0.6
     """The same where descents are short, and need spread-out starts more than good ones."""
     improvement_least: float = 0.5
     """The same once it does not, so that it can still learn that it was wrong."""
-    improvement_full: float = 1e-5
+    improvement_full: float = 3e-4
     """The expected improvement, in typical rises of the goal, below which that share falls."""
     composite_share: float = 0.7
     """Of expected improvement's trials, those chosen through the outputs. The rest hedge on the score."""
@@ -81,18 +75,12 @@ class Constants:
     # Starts
     start_quantile: float = 0.6
     """Only trials among this share of the best start a region."""
-    outlier_depth: float = 20.0
-    """In scatters below the trend. Ripples and noise do not reach it; the rim of a well does."""
-    remote_from: float = 0.3
-    """The multistart's share from which it may start at a trial that has a better neighbour."""
     first_radius: float = 0.16
     """The most, in two variables. It grows with the cube's diagonal."""
     first_radius_structured: float = 0.25
     """The same where outputs are modelled, since they stay nearly linear for longer than a score."""
     start_radius: float = 0.55
     """As a share of the distance to the start's neighbours, within which its basin is likely to end."""
-    outlier_radius: float = 0.3
-    """The same in a narrow well."""
     remote_radius: float = 0.7
     """The same for a remote start, which has further to go."""
     guess_radius: float = 0.25
@@ -140,9 +128,7 @@ class Constants:
     merge_structured: float = 0.15
     """The most that this may be in the cube, under models that reach across several basins."""
     polish_gain: float = 0.003
-    """As a share of the goal's scale. A region that gains less is only polishing."""
-    stall_stencils: float = 1.5
-    """A short descent has stalled after so many times N + 2 results with less than that gain."""
+    """As a share of the lower quartile's height. A region that gains less is only polishing."""
     collapse: float = 1e-3
     """A radius that has shrunk by this factor with no gain has met noise or rounding."""
 
@@ -259,6 +245,7 @@ class Constants:
     outputs: bool = True
     warping: bool = True
     margins: bool = True
+    remote_starts: bool = True
 
 
 WITHOUT: dict[str, dict[str, Any]] = {
@@ -270,12 +257,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     },
     "input warping": {"decades": 1e300},
     "output warping": {"warping": False},
-    "starts below the trend": {"outlier_depth": 1e300},
-    "remote starts": {"remote_from": 2.0},
-    "more starts among deep wells": {"multistart_slope": 0.0},
-    "restarts": {"restart_weight": 0.0},
+    "remote starts": {"remote_starts": False},
     "ending hopeless regions": {"optimism": 1e100},
-    "ending stalled regions": {"stall_stencils": 1e300},
     "second-order corrections": {"correction": 0.0},
     "variable metric": {"shape_rate": 0.0},
     "learnt roughness": {"roughness_spread": 0.0},

@@ -71,7 +71,7 @@ class AutoSearch(Method):
         with one_thread():
             if not shared.opening:
                 self._rescaling.review(rng)
-                shared.landscape.update(shared.scales.edition)
+                shared.landscape.update()
             if not ((self._trade_off and self._trade_off.update()) or (discrete and discrete.alone)):
                 self._multistart.update(sum(each.weight() for each in self._global))
             if discrete:

@@ -16,8 +16,6 @@ from asyncglob.search.auto.pool import Offer, Pool, Subproblem
 from asyncglob.search.auto.shared import Shared
 from asyncglob.search.auto.starts import Start, Starts
 
-RESTART_RADII = (0.5, 0.15, 1.0)
-"""In turn, as shares of the widest first radius."""
 SILENCE = 200
 """A stored region that had no trial among the last so many had ended."""
 
@@ -39,10 +37,7 @@ class Multistart(Subproblem):
         self._active: list[TrustRegion] = []
         self._incumbent: TrustRegion | None = None
         self._best = -1
-        self._restart: TrustRegion | None = None
-        self._restarts = 0
         self._next = FIRST_REGION
-        self._outliers: set[int] = set()
         self._weight = self._share = 0.0
         """Its own weight, which is 0 while another region is ready; and the share of those regions."""
 
@@ -51,14 +46,11 @@ class Multistart(Subproblem):
 
     def propose(self, rng: np.random.Generator) -> Offer | None:
         """It makes no trial itself: a new region takes over what it is owed, and the pool chooses again."""
-        outlier = self._starts.outlier()
-        start = outlier or self._starts.lowest()
-        if start is None and self._share >= self._shared.constants.remote_from:
+        constants, start = self._shared.constants, self._starts.lowest()
+        if start is None and constants.remote_starts and self._share > constants.multistart_least:
             start = self._starts.remote()
         if start is not None:
             region = self._open(start)
-            if outlier:
-                self._outliers.add(region.number)
             region.claim, region.characteristic = self._weight, self.characteristic
             self.characteristic = 0.0
         return None
@@ -85,23 +77,15 @@ class Multistart(Subproblem):
         for region, last in self._restored.items():
             region.ended = region is not incumbent and archive.count - last > SILENCE
         self._restored.clear()
-        restart = self._find_restart() if incumbent.rough and constants.restart_weight else None
-        others = [each for each in self._active if each not in (incumbent, restart)]
         self._active = [each for each in self._active if not each.ended]
-        others = [each for each in others if not each.ended]
+        others = [each for each in self._active if each is not incumbent]
         self._share = 0.0 if shared.opening else self._others_share(incumbent)
         weight, ready = rest * odds(self._share), sum(not each.waiting for each in others)
         self._weight = 0.0 if ready else weight
         for region in others:
             region.claim = weight / max(ready, 1)
-            if region.number in self._outliers:
-                region.claim = max(region.claim, rest * odds(constants.outlier_share))
-        rest += weight
-        if restart is not None:
-            restart.claim = rest * constants.restart_weight / (1 + self._restarts)
-            rest += restart.claim
         share = self._incumbent_share(incumbent)
-        incumbent.claim = rest * odds(share)
+        incumbent.claim = (rest + weight) * odds(share)
         incumbent.spare_workers = min(share * archive.pending, constants.spare_most * (archive.dimension + 1))
 
     def _incumbent_share(self, region: TrustRegion) -> float:
@@ -109,9 +93,7 @@ class Multistart(Subproblem):
         constants, d = self._shared.constants, self._archive.dimension
         # It falls with age, since the region may be in the wrong valley.
         share = max(constants.young * d / (1 + region.trials), constants.old_share)
-        if region.progress.stalled:
-            share = constants.polish_share
-        elif region.progress.located:
+        if region.progress.located:
             share = (
                 min(share, constants.creeping_share) if region.progress.creeping else constants.polish_share
             )
@@ -120,16 +102,12 @@ class Multistart(Subproblem):
         return min(max(share, (need / self._shared.trials_left) ** 2), constants.descent_share)
 
     def _others_share(self, incumbent: TrustRegion) -> float:
-        """The global model finds wide basins by itself. Narrow wells and long valleys need descents."""
+        """The global model finds wide basins by itself. Long valleys need descents."""
         shared, constants = self._shared, self._shared.constants
         slow = incumbent.trials > 1.2 * constants.young * self._archive.dimension and not incumbent.ended
         if slow and (not incumbent.progress.located or incumbent.progress.creeping):
             return constants.multistart_most
-        least = constants.multistart_structured if shared.structured else constants.multistart_least
-        return min(
-            least + constants.multistart_slope * math.log2(max(shared.landscape.depth / 3, 1.0)),
-            constants.multistart_most,
-        )
+        return constants.multistart_structured if shared.structured else constants.multistart_least
 
     def _find_incumbent(self) -> TrustRegion:
         best = self._archive.best
@@ -150,22 +128,13 @@ class Multistart(Subproblem):
             holder = holder or self._open(
                 self._starts.at_guess(best) if owner == GIVEN else self._starts.at(best)
             )
-            if holder is not self._incumbent:
-                self._restart, self._restarts = None, 0
             self._incumbent, self._best = holder, best
         return self._incumbent
 
-    def _find_restart(self) -> TrustRegion:
-        if self._restart is None or self._restart.ended:
-            self._restarts += self._restart is not None
-            radius = RESTART_RADII[self._restarts % len(RESTART_RADII)] * self._starts.widest
-            self._restart = self._open(Start(self._archive.best, radius), restart=True)
-        return self._restart
-
-    def _open(self, start: Start, number: int | None = None, restart: bool = False) -> TrustRegion:
+    def _open(self, start: Start, number: int | None = None) -> TrustRegion:
         number = number or self._next
         self._next = max(self._next, number + 1)
-        region = self.regions[number] = TrustRegion(self._shared, number, *start, restart=restart)
+        region = self.regions[number] = TrustRegion(self._shared, number, *start)
         self._active.append(region)
         self._pool.members.append(region)
         self._starts.used.add(start.row)

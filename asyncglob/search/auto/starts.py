@@ -5,7 +5,6 @@ A trial is a start if none of its neighbours is better, as in topographical mult
 """
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +34,8 @@ class Starts:
         self._edition = 0
         self._cutoff = math.inf
         self.used: set[int] = set()
-        self._tested: defaultdict[str, set[int]] = defaultdict(set)
-        """For each kind of start, the trials whose neighbours have been looked at."""
+        self._tested: set[int] = set()
+        """The trials whose neighbours have been looked at."""
 
     def at(self, row: int, share: float | None = None) -> Start:
         """The radius is a share of the distance to the neighbours, and reaches no better trial."""
@@ -63,28 +62,21 @@ class Starts:
         extents = np.clip(extents, 1e-9, start.radius)
         return Start(row, extents.max(), extents / extents.max())
 
-    def outlier(self) -> Start | None:
-        """A trial far below the trend, and below its neighbours' residuals: it lies in a narrow well."""
-        landscape, constants = self._shared.landscape, self._shared.constants
-        if landscape.trend is None:
-            return None
-        residuals, rows = landscape.residuals(landscape.trend), self._unused()
-        row = self._lowest(
-            rows[residuals[rows] < -constants.outlier_depth], residuals, self._tested["outlier"]
-        )
-        return None if row is None else self.at(row, constants.outlier_radius)
-
     def lowest(self) -> Start | None:
         """A good trial that is below its neighbours."""
-        rows, scores = self._unused(), self._archive.scores
-        row = self._lowest(rows[scores[rows] <= self._cutoff], scores, self._tested["lowest"])
-        return None if row is None else self.at(row)
+        archive, scores = self._archive, self._archive.scores
+        rows = self._without(self._unused(), self._tested)
+        for row in rows[least(scores[rows], TESTS)].tolist():
+            self._tested.add(row)
+            near = least(archive.squares_from(archive.points[row]), 2 * archive.dimension + 1)
+            if not (scores[near] < scores[row]).any():
+                return self.at(row)
+        return None
 
     def remote(self) -> Start | None:
         """The good trial farthest from any better one, as in nearest-better clustering (Preuss, 2010)."""
         archive = self._archive
         rows = self._unused()
-        rows = rows[archive.scores[rows] <= self._cutoff]
         rows = rows[least(archive.scores[rows], min(WORK // (archive.count * archive.dimension) + 2, 200))]
         if not len(rows):
             return None
@@ -96,6 +88,7 @@ class Starts:
         )
 
     def _unused(self) -> Rows:
+        """The good global trials from which no region has started."""
         rows, edition = self._archive.global_rows(), self._shared.landscape.edition
         if self._edition != edition and len(rows):
             # As trials get denser, a trial's neighbours change, so each gets another chance.
@@ -104,17 +97,7 @@ class Starts:
             self._cutoff = np.sort(self._archive.scores[rows])[
                 int(self._shared.constants.start_quantile * len(rows))
             ]
-        return self._without(rows, self.used)
-
-    def _lowest(self, rows: Rows, heights: FloatArray, tested: set[int]) -> int | None:
-        archive = self._archive
-        rows = self._without(rows, tested)
-        for row in rows[least(heights[rows], TESTS)].tolist():
-            tested.add(row)
-            near = least(archive.squares_from(archive.points[row]), 2 * archive.dimension + 1)
-            if not (heights[near] < heights[row]).any():
-                return int(row)
-        return None
+        return self._without(rows[self._archive.scores[rows] <= self._cutoff], self.used)
 
     def _without(self, rows: Rows, others: set[int]) -> Rows:
         kept = np.ones(self._archive.count, np.bool_)

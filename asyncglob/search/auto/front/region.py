@@ -58,7 +58,7 @@ class Region:
             self._shape.freeze(frozen)
         if not len(self._shape.free):
             return None
-        frame = self._widened(self._shape.frame(self.row, self.radius, None))
+        frame = self._widened(self._shape.frame(self.row, self.radius))
         table = shared.responses.rows(np.append(self.row, frame.rows))
         if np.isnan(table[0]).any():
             return None
@@ -69,7 +69,7 @@ class Region:
         if table.size and known[0] < shared.constants.spanned and self._repairs < len(known):
             plan = self._planner.geometry_step(model, directions[:, 0], np.zeros(len(known)))
             if plan is not None:
-                return Step(plan, self.radius, None)
+                return Step(plan, self.radius)
         plan = self._planner.step(model, self.radius)
         if plan is None or not model.holds(plan.z):
             self.radius *= FRUITLESS

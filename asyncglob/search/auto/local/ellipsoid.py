@@ -64,11 +64,8 @@ class Ellipsoid:
         lengths = 1 / np.sqrt(np.maximum(values, 1e-14 * values.max(initial=0.0)))
         self._shape, self._inverse = into @ (vectors * lengths), (vectors / lengths).T @ into.T
 
-    def frame(self, row: int, radius: float, aloof: int | None) -> Frame:
-        """The region round a trial, with the nearest trials.
-
-        A region whose number is `aloof` passes over the trials that others have left well inside it.
-        """
+    def frame(self, row: int, radius: float) -> Frame:
+        """The region round a trial, with the nearest trials."""
         archive, constants, d = self._archive, self._constants, self.rank
         wanted = int(constants.trials_per_term * (d + 1) * (d + 2) / 2) + 2
         wanted = min(wanted, max(constants.local_trials, constants.local_per_variable * d), 300)
@@ -76,8 +73,6 @@ class Ellipsoid:
         distances, count = archive.squares_from(centre), archive.count
         narrowest = 1 / (inverse**2).sum()
         distances[distances <= 1e-4 * narrowest] = math.inf
-        if aloof is not None:
-            distances[(distances < 0.5 * narrowest) & (archive.owner[:count] != aloof)] = math.inf
         if d < archive.dimension:
             fixed = ~self._shape.any(axis=1)
             distances[(archive.points[:count, fixed] != centre[fixed]).any(axis=1)] = math.inf

@@ -38,17 +38,6 @@ class Progress:
         )
 
     @property
-    def stalled(self) -> bool:
-        """Its last few results changed nothing. Only a short descent can be judged so soon."""
-        archive, constants = self._archive, self._constants
-        window = constants.stall_stencils * (archive.dimension + 2)
-        if not self._shared.structured or len(self._centres) <= window or archive.violation[archive.best]:
-            return False
-        least = constants.polish_gain * self._shared.landscape.scale
-        values = archive.results[self._centres[-int(window) - 1 :], 0]
-        return bool(np.ptp(values) <= least and values[-1] >= archive.scores[archive.best] - least)
-
-    @property
     def stuck(self) -> bool:
         """It is infeasible, and its violation has stopped falling."""
         violation, patience = self._archive.violation, 3 * self._archive.dimension + 6

@@ -6,10 +6,12 @@ on g. With s = z_i'z_j and r = |z_i|, all but the first term have the covariance
     s^2 / 4 + isotropy r_i^2 r_j^2 / 4 + roughness (cubic s^3 + quartic s^4) + noise (1 + [i = j])
     + [i = j] roughness (irregular r^5 + kink r^2).
 
-The terms stand for any Hessian H, one that is alike in all directions, the next two
-derivatives, the errors of the trials, and all that is less smooth. So far trials count less, and none has to
-be dropped. For a simulator's own outputs, which are smooth, the r^5 term is correlated between trials too
-(`_fifth_order`), and the model then interpolates.
+The terms stand for any Hessian H, one that is alike in all directions, the next two derivatives, the errors
+of the trials, and all that is less smooth. So far trials count less. For a simulator's own outputs, which are
+smooth, the r^5 term is correlated between trials too (`_fifth_order`), and the model then interpolates.
+
+Each fit starts afresh. Starting from the last Hessian would count twice the trials that gave it, and the
+newest trials would then look like noise.
 """
 
 import math
@@ -58,11 +60,8 @@ class Regression:
         diagonal = covariance.reshape(-1)[:: len(z) + 1]
         self._constants, self._roughness, self._smooth = constants, roughness, distrust is not None
         if distrust is None:
-            diagonal += (
-                1e-12 * diagonal
-                + roughness * (constants.irregular * remoteness**2.5 + constants.kink * remoteness)
-                + noise
-            )
+            rough = constants.irregular * remoteness**2.5 + constants.kink * remoteness
+            diagonal += 1e-12 * diagonal + roughness * rough + noise
         else:
             covariance += roughness * _fifth_order(z, z)
             diagonal += (1e-12 + distrust) * diagonal + 0.01 * roughness * constants.kink * lengths + noise

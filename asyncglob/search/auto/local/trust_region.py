@@ -43,7 +43,6 @@ class TrustRegion(Subproblem):
         start: int,
         radius: float,
         extents: FloatArray | None = None,
-        restart: bool = False,
     ) -> None:
         self._shared, self._archive, self._constants = shared, shared.archive, shared.constants
         self.number, self.start, self.centre = number, start, start
@@ -55,8 +54,6 @@ class TrustRegion(Subproblem):
         """It may have so many trials pending, even if it could do without them."""
         self.waiting = False
         """It needs no further trial until a result arrives."""
-        self.restart = restart
-        """It looks round the incumbent again, on a larger scale than the region that found it."""
         # At first the region reaches the next value of each discrete variable.
         extents = np.maximum(0.9 * shared.domain.cells / radius, 1.0 if extents is None else extents)
         self._shape = Ellipsoid(
@@ -76,20 +73,8 @@ class TrustRegion(Subproblem):
         """A result has come since the last step."""
         self._gained_at = radius
         """The radius when the centre last moved."""
-        self._tied = False
-        """A trial well away from the centre gave the very same value."""
         self._aim: FloatArray | None = None
         """The point of the last step."""
-
-    @property
-    def rough(self) -> bool:
-        """It has come to rest on a grid, a terrace or noise, and not at the bottom of a smooth bowl."""
-        frozen = len(self._shape.free) < (~self._shared.domain.unordered).sum()
-        if not self.ended or frozen:
-            return frozen and (self.progress.located or self.ended)
-        # A long step can land exactly on a minimum, if that is on a bound.
-        point = self._archive.points[self.centre]
-        return self._gained_at > 1e-5 and (self._tied or bool(((point > 0) & (point < 1)).all()))
 
     @property
     def leads(self) -> bool:
@@ -236,7 +221,6 @@ class TrustRegion(Subproblem):
             self._challenger.judge(note.forecasts, self._archive.results[row])
         merit, before = plan.merit(row), plan.merit(plan.model.frame.row)
         present = before if self.centre == plan.model.frame.row else plan.merit(self.centre)
-        self._tied = self._tied or (merit == present and note.radius > 1e-4)
         if merit < present:
             self.centre, self._gained_at = row, self._radius.value
         elif merit == present < math.inf and plan.gain:  # on a terrace, the model knows the way
@@ -275,18 +259,17 @@ class TrustRegion(Subproblem):
         progress.located = progress.located or bool(longest < progress.tolerance)
 
     def _is_over(self) -> bool:
-        radius, progress = self._radius.value, self.progress
+        radius = self._radius.value
         collapsed = (
             self._shape.extents.max() * radius < 1e-12 or radius < self._constants.collapse * self._gained_at
         )
-        returned = self.restart and progress.located and self._archive.owner[self.centre] != self.number
-        return self.ended or collapsed or returned or progress.stuck or (not self.leads and progress.stalled)
+        return self.ended or collapsed or self.progress.stuck
 
     def _score_model(self) -> ScoreModel:
         """Fit the score, and let the shape learn from it. A restored region has some learning to make up."""
         radius = self._radius.value
         for _ in range(1 + min(self._restored, 20)):
-            frame = self._shape.frame(self.centre, radius, self.number if self.restart else None)
+            frame = self._shape.frame(self.centre, radius)
             model = ScoreModel(self._shared, self._fitter, frame)
             rate = self._constants.shape_rate * min(self._news, 2)
             rate *= min(self._constants.shape_variables / max(self._shape.rank, 1), 1.0)
@@ -313,7 +296,7 @@ class TrustRegion(Subproblem):
         if not len(rows) or (archive.violation[self.centre] > 0 and self.trials):
             return False
         row = int(rows[archive.scores[rows].argmin()])
-        if archive.owner[row] >= FIRST_REGION and not self.restart:
+        if archive.owner[row] >= FIRST_REGION:
             self.ended = True
         else:
             self.centre = row

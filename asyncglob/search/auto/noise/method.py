@@ -1,7 +1,5 @@
 """`auto` for a noisy simulator: the same pool and archive, with subproblems that work on estimates."""
 
-import dataclasses
-
 from asyncglob.problem.space import FloatArray
 from asyncglob.search.auto.archive import DONE, REFINEMENT
 from asyncglob.search.auto.constants import Constants
@@ -34,7 +32,7 @@ class _NoDescents(Multistart):
 
 class NoisyAutoSearch(AutoSearch, NoisyMethod):
     def __init__(self, setting: Setting, constants: Constants) -> None:
-        super().__init__(setting, dataclasses.replace(constants, restart_weight=0.0))
+        super().__init__(setting, constants)
         shared, forms = self._shared, setting.composition.forms
         self._estimates, self._trade_off, self._discrete = Estimates(shared), None, None
         self._independent = setting.constraint_count > setting.screened_count
