@@ -69,7 +69,7 @@ class Region:
         if table.size and known[0] < shared.constants.spanned and self._repairs < len(known):
             plan = self._planner.geometry_step(model, directions[:, 0], np.zeros(len(known)))
             if plan is not None:
-                return Step(plan, self.radius)
+                return Step(plan, self.radius, None)
         plan = self._planner.step(model, self.radius)
         if plan is None or not model.holds(plan.z):
             self.radius *= FRUITLESS
