@@ -122,7 +122,7 @@ class Fitter:
     def _regression(
         self, z: FloatArray, pending: FloatArray, y: FloatArray, heights: FloatArray | None = None
     ) -> Regression:
-        """Under the present roughness and noise, or under one other pair if that explains y better."""
+        """Under the present roughness and noise, or under others for as long as they explain y better."""
         constants, n = self._constants, len(z)
         z = np.vstack([z, pending])
         remoteness, distrust = squares(z), None
@@ -136,26 +136,34 @@ class Fitter:
             slopes = np.abs(y).max(axis=1) / np.maximum(remoteness[:n], np.sqrt(remoteness[:n]))
             typical = constants.blow_up * np.sort(slopes)[(n - 1) // 2] + 1e-40 * slopes.max() + 1e-300
             distrust = np.append(np.maximum(slopes / typical - 1, 0.0) ** 2, np.zeros(len(pending)))
-        pairs = [(self._roughness, self._noise)]
-        if n > z.shape[1] + 2 and constants.roughness_spread:
-            self._turn += 1
-            noises = [each for each in NOISES if each != self._noise]
-            pairs.append(
-                (self._roughness * 3.0 ** (3 - 2 * (self._turn % 3)), self._noise)
-                if self._turn % 3
-                else (self._roughness, noises[self._turn // 3 % len(noises)])
-            )
-        fits = [Regression(constants, z, *pair, remoteness, len(pending), distrust) for pair in pairs]
-        if len(fits) == 1:
-            return fits[0]
         y = y if y.shape[1] == 1 else y[:, np.linspace(0, y.shape[1] - 1, 16, dtype=np.intp)]
-        kept, other = (
-            fit.log_likelihood(fit.solve(y)[1]) + self._log_prior(*pair)
-            for fit, pair in zip(fits, pairs, strict=True)
-        )
-        better = other > kept + 1e-3
-        self._roughness, self._noise = pairs[better]
-        return fits[better]
+
+        def under(roughness: float, noise: float) -> Regression:
+            return Regression(constants, z, roughness, noise, remoteness, len(pending), distrust)
+
+        kept = under(self._roughness, self._noise)
+        if n <= z.shape[1] + 2 or not constants.roughness_spread:
+            return kept
+        best = kept.log_likelihood(kept.solve(y)[1]) + self._log_prior(self._roughness, self._noise)
+        for pair in self._alternatives():
+            try:
+                other = under(*pair)
+            except np.linalg.LinAlgError:
+                break
+            posterior = other.log_likelihood(other.solve(y)[1]) + self._log_prior(*pair)
+            if not posterior > best + 1e-3:
+                break
+            kept, best, (self._roughness, self._noise) = other, posterior, pair
+        return kept
+
+    def _alternatives(self) -> list[tuple[float, float]]:
+        """In turn: less roughness, more, or another noise. A true quadratic's roughness must fall at once."""
+        self._turn += 1
+        if self._turn % 3:
+            factors = (1 / 3, 1e-2, 1e-4, 1e-7) if self._turn % 3 == 1 else (3.0, 30.0, 1e3)
+            return [(self._roughness * factor, self._noise) for factor in factors]
+        noises = [each for each in NOISES if each != self._noise]
+        return [(self._roughness, noises[self._turn // 3 % len(noises)])]
 
     def _log_prior(self, roughness: float, noise: float) -> float:
         constants = self._constants
